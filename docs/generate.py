@@ -19,8 +19,9 @@ from pathlib import Path
 import sympy
 
 import stoichweb as sw
-from stoichweb.core.description import equation_lines, parameter_table, quantity_table
-from stoichweb.core.tables import Table
+from stoichweb.core.display.description import equation_lines, parameter_table, quantity_table
+from stoichweb.core.display.tables import Table
+from stoichweb.core.system import system_of
 from stoichweb.core.terms import Limiting
 
 DOCS = Path(__file__).parent
@@ -79,7 +80,7 @@ PARTS: dict[str, Callable[..., str]] = {
 
 
 def _names(subject: sw.Model) -> list[str]:
-    return [*subject._structure.quantities, *subject.parameters]
+    return [*system_of(subject).quantities, *subject.parameters]
 
 
 def _equations(shown: sw.Model, known: sw.Model | None) -> str:
@@ -96,7 +97,7 @@ def _checksum(subject: sw.Model) -> str:
         return sum(weight * choice for weight, choice in enumerate(choices, start=2))
 
     values = []
-    for name, written in subject._structure.written.items():
+    for name, written in system_of(subject).written.items():
         expression = written.replace(Limiting, blend)
         point = {s: 0.1 + zlib.crc32(s.name.encode()) / 2**33 for s in expression.free_symbols}
         values.append(f"{name}={float(expression.subs(point)):.8g}")

@@ -13,6 +13,7 @@ from scipy.integrate import quad
 
 import stoichweb as sw
 from stoichweb import models
+from stoichweb.core.system import system_of
 
 # A second transcription of the equations, in plain Python, that shares nothing with the classes.
 
@@ -253,11 +254,11 @@ def test_an_open_web_gains_what_comes_in_less_what_is_not_recycled(feeding):
 
 @every_model
 def test_units_and_sources_are_present(model):
-    structure = model._structure
-    for name in (*structure.quantities, *structure.parameters):
-        assert structure.declaration(name).unit, name
-        assert structure.declaration(name).description, name
-    for parameter in structure.parameters.values():
+    system = system_of(model)
+    for name in (*system.quantities, *system.parameters):
+        assert system.declaration(name).unit, name
+        assert system.declaration(name).description, name
+    for parameter in system.parameters.values():
         assert parameter.source.startswith(("printed", "chosen", "from a later transcription"))
     assert model.citation
     assert model.time_unit

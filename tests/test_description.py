@@ -7,7 +7,8 @@ import sympy
 from catalogue_cases import MODELS
 
 import stoichweb as sw
-from stoichweb.core.description import equation_lines
+from stoichweb.core.display.description import equation_lines
+from stoichweb.core.system import system_of
 
 
 def test_gains_come_before_losses_and_constants_before_states():
@@ -16,9 +17,9 @@ def test_gains_come_before_losses_and_constants_before_states():
     assert "R = S - q_P*P - q_H*H - q_C*C >= 0" in lines
 
 
-@pytest.mark.parametrize("model", list({m._structure: m for m in MODELS}.values()), ids=repr)
+@pytest.mark.parametrize("model", list({system_of(m): m for m in MODELS}.values()), ids=repr)
 def test_printed_equations_run_as_python_and_give_the_rates(model):
-    known = {name: model.parameters[name] for name in model._structure.parameters}
+    known = {name: model.parameters[name] for name in system_of(model).parameters}
     known |= {**model.initial, "min": lambda **options: min(options.values())}
     known |= {"exp": sympy.exp, "log1p": lambda x: sympy.log(1 + x)}
     known["expm1"] = lambda x: sympy.exp(x) - 1

@@ -14,6 +14,7 @@ from sympy.codegen.cfunctions import exp2, expm1, log1p, log2, log10
 
 import stoichweb as sw
 from stoichweb import models
+from stoichweb.core.system import system_of
 
 
 def valid_sbml(model):
@@ -29,7 +30,7 @@ def valid_sbml(model):
 
 def assert_same_trajectory(model, end=20, ids=None):
     """Compare every state and derived quantity, each against its own largest value."""
-    names = model._structure.quantities
+    names = system_of(model).quantities
     runner = roadrunner.RoadRunner(valid_sbml(model))
     runner.integrator.relative_tolerance, runner.integrator.absolute_tolerance = 1e-11, 1e-16
     theirs = np.array(runner.simulate(0, end, 21, [(ids or {}).get(n, n) for n in names]))
@@ -50,10 +51,10 @@ def test_every_published_model_is_valid_and_keeps_its_names_and_values(model):
     initial = {each.getId(): each.getInitialConcentration() for each in sbml.getListOfSpecies()}
     values = {p.getId(): p.getValue() for p in sbml.getListOfParameters() if p.getConstant()}
     assert (document.getLevel(), initial) == (3, model.initial)
-    assert values == {name: model.parameters[name] for name in model._structure.parameters}
+    assert values == {name: model.parameters[name] for name in system_of(model).parameters}
 
 
-@pytest.mark.parametrize("model", list({m._structure: m for m in MODELS}.values()), ids=repr)
+@pytest.mark.parametrize("model", list({system_of(m): m for m in MODELS}.values()), ids=repr)
 def test_every_published_set_of_equations_runs_alike_in_roadrunner(model):
     # Without a stoichiometric limit, herbivores soon need more nutrient than there is.
     assert_same_trajectory(model, end=1 if model.options.get("conversion") == "energetic" else 20)

@@ -22,11 +22,14 @@ from stoichweb.core.errors import ModelError, StoichwebError, TooLargeError
 from stoichweb.core.model import Model
 from stoichweb.core.terms import limiting, synthesizing_unit
 from stoichweb.export.sbml import to_sbml
-from stoichweb.solvers.batch_results import BatchEquilibria, BatchSteadyState
-from stoichweb.solvers.equilibria import equilibria, steady_state
-from stoichweb.solvers.equilibrium import Equilibrium
-from stoichweb.solvers.equilibrium_sets import Equilibria, NoSteadyStateError, NotIsolatedError
-from stoichweb.solvers.hurwitz import RouthHurwitz, routh_hurwitz
+from stoichweb.solvers.equilibria.batch_results import BatchEquilibria, BatchSteadyState
+from stoichweb.solvers.equilibria.driver import equilibria, steady_state
+from stoichweb.solvers.equilibria.equilibrium import Equilibrium
+from stoichweb.solvers.equilibria.equilibrium_sets import (
+    Equilibria,
+    NoSteadyStateError,
+    NotIsolatedError,
+)
 from stoichweb.solvers.simulation import (
     BatchSimulation,
     Event,
@@ -36,7 +39,8 @@ from stoichweb.solvers.simulation import (
     Switch,
     simulate,
 )
-from stoichweb.solvers.stability import Stability
+from stoichweb.solvers.stability.hurwitz import RouthHurwitz, routh_hurwitz
+from stoichweb.solvers.stability.results import Stability
 
 __version__ = "0.1.0"
 

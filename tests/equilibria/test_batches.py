@@ -9,6 +9,7 @@ from sketches import states
 
 import stoichweb as sw
 from stoichweb.core.declarations import range_of
+from stoichweb.core.system import system_of
 from stoichweb.models import AndersenHerbivore, HallGrazers, HallStaticChain
 
 MODELS = [cls() for cls in sw.models.catalogue().values()] + [
@@ -20,7 +21,7 @@ MODELS = [cls() for cls in sw.models.catalogue().values()] + [
 def random_batch(model, size=24):
     """Move every parameter by up to 50%. Some members keep round values, and some get a zero."""
     random = np.random.default_rng(0)
-    declared = model._structure.parameters
+    declared = system_of(model).parameters
     factors = random.uniform(0.5, 1.5, (len(declared), size))
     factors[:, :8] = 1
     factors[random.choice(len(declared), 7, replace=False), range(7)] = 0
@@ -48,7 +49,7 @@ def test_each_member_equals_the_call_on_one_model(model):
         for ours, theirs in zip(found.at(i), alone, strict=True):
             assert ours.limitation == theirs.limitation
             assert ours.stability.verdict == theirs.stability.verdict
-        for name in model._structure.quantities:
+        for name in system_of(model).quantities:
             expected = alone.stable[0][name] if len(alone.stable) == 1 else np.nan
             assert steady[name][i] == pytest.approx(expected, rel=1e-9, nan_ok=True)
 
@@ -83,7 +84,7 @@ def test_a_member_with_too_many_pieces_is_marked(monkeypatch):
     class Pool(HallGrazers):
         pass
 
-    monkeypatch.setattr("stoichweb.solvers.algebra.pieces.MAX_PIECES", 20)
+    monkeypatch.setattr("stoichweb.solvers.equilibria.algebra.pieces.MAX_PIECES", 20)
     pool = Pool(q=(0.04, 0.06, 0.08), d=(0.15, 0.12, 0.1))
     batch = pool.samples(q2=[0.06, 0.04], q3=[0.08, 0.04], d2=[0.12, 0.15], d3=[0.1, 0.15])
     assert sw.steady_state(batch).status.tolist() == ["ok", "too large"]

@@ -7,6 +7,7 @@ from scipy.optimize import brentq
 from sketches import dense_search, sketch, states
 
 import stoichweb as sw
+from stoichweb.core.system import system_of
 from stoichweb.models import (
     AndersenHerbivore,
     HallDynamicChain,
@@ -16,7 +17,7 @@ from stoichweb.models import (
     InedibleProducerShading,
     LerouxLoreau,
 )
-from stoichweb.solvers.algebra import plan
+from stoichweb.solvers.equilibria.algebra import decomposition
 
 
 def assert_states(model, expected, complete=True, rtol=1e-10):
@@ -203,7 +204,7 @@ def test_an_equilibrium_on_an_invasion_threshold_is_listed_once(S, invader, coun
 )
 def test_units_change_neither_the_equilibria_nor_the_verdicts(model, mass, time):
     def factor(name):
-        above, _, below = model._structure.declaration(name).unit.partition("/")
+        above, _, below = system_of(model).declaration(name).unit.partition("/")
         return mass ** ("g C" in above) / mass ** ("g C" in below) * time ** ("day" in below)
 
     converted = model.replace(**{n: np.multiply(v, factor(n)) for n, v in model.parameters.items()})
@@ -343,8 +344,8 @@ def test_past_the_bound_on_symbolic_work_a_search_takes_over(monkeypatch):
         pass
 
     expected = states(sw.equilibria(AndersenHerbivore(N_T=50, D=0.05)))
-    monkeypatch.setattr(plan, "_PIECE_BUDGET", 0)
-    monkeypatch.setattr(plan, "_LEAST_BUDGET", 5)
+    monkeypatch.setattr(decomposition, "_PIECE_BUDGET", 0)
+    monkeypatch.setattr(decomposition, "_LEAST_BUDGET", 5)
     assert_states(Fresh(N_T=50, D=0.05), expected.tolist(), complete=False)
 
 

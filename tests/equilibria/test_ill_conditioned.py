@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from sketches import dense_search, sketch, states
 
 import stoichweb as sw
-from stoichweb.solvers.algebra import precise
+from stoichweb.solvers.equilibria.algebra import precise
 
 
 def two_patches(x, y, u, w, p):

@@ -10,6 +10,7 @@ from sketches import sketch
 
 import stoichweb as sw
 from stoichweb.analysis.sensitivities import NoDerivativeError
+from stoichweb.core.system import system_of, values_of
 from stoichweb.models import (
     AndersenHerbivore,
     HallDynamicChain,
@@ -121,7 +122,7 @@ def test_zeros_and_elasticities_do_not_depend_on_units(carbon, nutrient):
 def test_zeros_are_those_of_the_closed_forms():
     rng = np.random.default_rng(3)
     for chain in (HallStaticChain(), HallDynamicChain(), LerouxLoreau(), HallGrazers()):
-        base = dict(zip(chain._structure.parameters, chain._values, strict=True))
+        base = dict(zip(system_of(chain).parameters, values_of(chain), strict=True))
         batch = chain.samples(**{n: x * rng.uniform(0.3, 1.2, 300) for n, x in base.items()})
         found, regimes = sw.sensitivities(batch), sw.steady_state(batch).regime
         checked = 0

@@ -3,6 +3,7 @@
 import numpy as np
 
 import stoichweb as sw
+from stoichweb.core.system import system_of
 
 METHODS = ["LSODA", "RK45", "RK23", "DOP853", "Radau", "BDF"]
 
@@ -31,14 +32,14 @@ def tank():
 
 def alone(model, times, initial=None, **options):
     run = sw.simulate(model, times, initial, **options)
-    return {name: run[name] for name in model._structure.quantities}
+    return {name: run[name] for name in system_of(model).quantities}
 
 
 def in_ensemble(model, times, initial=None, **options):
     starts = {name: [value] * 2 for name, value in {**model.initial, **(initial or {})}.items()}
     runs = sw.simulate(model, times, starts, **options)
     assert np.all(runs.status == "ok"), runs.status
-    return {name: runs[name][1] for name in model._structure.quantities}
+    return {name: runs[name][1] for name in system_of(model).quantities}
 
 
 BOTH_WAYS = [alone, in_ensemble]

@@ -26,9 +26,9 @@ def handed_over(monkeypatch):
     seen = []
 
     class Counted(ensemble.SingleRun):
-        def __init__(self, plan, values, *arguments, **options):
+        def __init__(self, problem, values, *arguments, **options):
             seen.append(list(values))
-            super().__init__(plan, values, *arguments, **options)
+            super().__init__(problem, values, *arguments, **options)
 
     monkeypatch.setattr(ensemble, "SingleRun", Counted)
     return seen

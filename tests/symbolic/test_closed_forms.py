@@ -11,6 +11,7 @@ from sketches import sketch
 import stoichweb as sw
 from stoichweb.analysis.closed_forms import algebra
 from stoichweb.core.declarations import range_of
+from stoichweb.core.system import system_of, values_of
 from stoichweb.models import (
     AndersenHerbivore,
     HallDynamicChain,
@@ -33,7 +34,7 @@ def draws(model, count, spread=1.0):
     rng = np.random.default_rng(4)
     values = {}
     for (name, declared), value in zip(
-        model._structure.parameters.items(), model._values, strict=True
+        system_of(model).parameters.items(), values_of(model), strict=True
     ):
         drawn = (value or 0.02) * np.exp(rng.uniform(-spread, spread, count))
         values[name] = drawn / (1 + drawn) if range_of(declared)[1] == 1 else drawn
@@ -107,7 +108,7 @@ def test_quantities_invasion_rates_and_stability(model):
             continue
         own = {name: column[members] for name, column in values.items()}
         (point,) = (each for each in numeric.at(members[0]) if each._label == form._label)
-        for name in model._structure.quantities:
+        for name in system_of(model).quantities:
             assert at(own, form[name]) == pytest.approx(point[name], rel=1e-7)
         rates = {name: at(own, rate)[0] for name, rate in form.invasion_rates.items()}
         assert rates == pytest.approx(dict(point.invasion_rates))
@@ -127,7 +128,7 @@ def test_quantities_invasion_rates_and_stability(model):
 
 @pytest.mark.parametrize("model", [HallDynamicChain(), InedibleProducerShading()], ids=repr)
 def test_the_jacobian_at_any_state(model):
-    values = dict(zip(model._structure.parameters, model._values, strict=True)) | dict(
+    values = dict(zip(system_of(model).parameters, values_of(model), strict=True)) | dict(
         model.initial
     )
     found = sw.symbolic.jacobian(model).xreplace(

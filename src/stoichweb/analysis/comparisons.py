@@ -6,39 +6,39 @@ from typing import Any
 
 import numpy as np
 
-from stoichweb.core.arrays import Bools, Columns, Floats, Ints, Strings
 from stoichweb.core.declarations import SPECIES_ROLES
 from stoichweb.core.errors import BadValueError, suggest
 from stoichweb.core.model import Model
-from stoichweb.core.structure import Structure
+from stoichweb.core.numerics.arrays import Bools, Columns, Floats, Ints, Strings
+from stoichweb.core.numerics.records import Records
+from stoichweb.core.system import System, system_of
 from stoichweb.core.terms import COLIMITED
-from stoichweb.solvers.readings import label_each
-from stoichweb.solvers.roots.points import Records
-from stoichweb.solvers.steady import OK, STATUSES, Steady, find_steady
+from stoichweb.solvers.equilibria.readings import label_each
+from stoichweb.solvers.equilibria.steady import OK, STATUSES, Steady, find_steady
 
 
 @dataclass(frozen=True)
 class Web:
-    """A variant of a model: its structure, and the parameters that it sets to zero."""
+    """A variant of a model: its system, and the parameters that it sets to zero."""
 
-    structure: Structure
+    system: System
     zeroed: tuple[str, ...] = ()
 
     def columns(self, columns: Columns) -> list[Any]:
-        pairs = zip(self.structure.parameters, columns, strict=True)
+        pairs = zip(self.system.parameters, columns, strict=True)
         return [np.float64(0) if name in self.zeroed else column for name, column in pairs]
 
     def as_model(self, model: Model) -> Model:
-        removed = (name for name in model.state_names if name not in self.structure.states)
+        removed = (name for name in model.state_names if name not in self.system.states)
         return model.without(*removed).replace(**dict.fromkeys(self.zeroed, 0))
 
     def solve(self, columns: Columns, size: int) -> Steady:
-        return find_steady(self.structure, self.columns(columns), size)
+        return find_steady(self.system, self.columns(columns), size)
 
     def total(self, names: Sequence[str], steady: Steady, columns: Columns) -> Floats:
         """Sum some species, or the parameters that stand for species held constant."""
-        values = dict(zip(self.structure.states, steady.states, strict=True))
-        values |= zip(self.structure.parameters, self.columns(columns), strict=True)
+        values = dict(zip(self.system.states, steady.states, strict=True))
+        values |= zip(self.system.parameters, self.columns(columns), strict=True)
         total: Floats = sum((values.get(name, 0) for name in names), 0 * steady.states[0])
         return total
 
@@ -70,24 +70,24 @@ class Comparison:
 
     @classmethod
     def of(cls, model: Model, predator: str | Sequence[str] | None) -> "Comparison":
-        structure = model._structure
-        predators = _predators(structure, predator)
+        system = system_of(model)
+        predators = _predators(system, predator)
         producers, herbivores = (
-            tuple(name for name in structure.with_role(role) if name not in predators)
+            tuple(name for name in system.with_role(role) if name not in predators)
             for role in ("producer", "herbivore")
         )
         if not producers:
             raise BadValueError(
-                f"{structure.name} has no producer left to measure. "
+                f"{system.name} has no producer left to measure. "
                 'Declare one with sw.Species(..., role="producer").'
             )
-        removed = model.without(*(name for name in predators if name in structure.states))
-        held = tuple(name for name in predators if name in structure.parameters)
-        recycling = structure.with_role("recycling")
+        removed = model.without(*(name for name in predators if name in system.states))
+        held = tuple(name for name in predators if name in system.parameters)
+        recycling = system.with_role("recycling")
         return cls(
-            Web(structure),
-            Web(removed._structure, held),
-            Web(structure, recycling) if recycling else None,
+            Web(system),
+            Web(system_of(removed), held),
+            Web(system, recycling) if recycling else None,
             predators,
             producers,
             herbivores,
@@ -103,7 +103,7 @@ class Comparison:
 
     @property
     def has_cases(self) -> bool:
-        return any(kink.label in self.herbivores for kink in self.given.structure.kinks)
+        return any(kink.label in self.herbivores for kink in self.given.system.kinks)
 
     def run(self, columns: Columns, size: int) -> Compared:
         """Compute the indices of ``size`` members."""
@@ -150,19 +150,17 @@ class Comparison:
 
     def _limits(self, web: Web, steady: Steady, columns: Columns) -> Strings:
         """Label each web by what limits its herbivores, and its number of trophic levels."""
-        structure = web.structure
-        held = [name for name in structure.with_role("predator") if name in structure.parameters]
+        system = web.system
+        held = [name for name in system.with_role("predator") if name in system.parameters]
         has_held = web.total(held, steady, columns) > 0
 
         def labels(extra: set[str], which: Bools) -> Strings:
             def label(present: tuple[str, ...], limits: dict[str, str]) -> str:
-                levels = extra | {
-                    r for r in SPECIES_ROLES if {*structure.with_role(r)} & {*present}
-                }
+                levels = extra | {r for r in SPECIES_ROLES if {*system.with_role(r)} & {*present}}
                 options = [limits[name] for name in self.herbivores if name in limits]
                 return "+".join(map(_abbreviate, options)) + str(len(levels))
 
-            return label_each(structure, steady.states[:, which], steady.least[:, which], label)
+            return label_each(system, steady.states[:, which], steady.least[:, which], label)
 
         found = np.empty(len(has_held), dtype=object)
         found[has_held], found[~has_held] = labels({"predator"}, has_held), labels(set(), ~has_held)
@@ -183,18 +181,18 @@ def _join_cases(above: Strings, below: Strings, answered: Bools) -> Strings:
     return cases
 
 
-def _predators(structure: Structure, predator: str | Sequence[str] | None) -> tuple[str, ...]:
+def _predators(system: System, predator: str | Sequence[str] | None) -> tuple[str, ...]:
     if predator is None:
-        if not structure.with_role("predator"):
+        if not system.with_role("predator"):
             raise BadValueError(
-                f'{structure.name} has no predator to remove. Declare one with role="predator", '
-                f"or name a species with predator=. Its species are {', '.join(structure.species)}."
+                f'{system.name} has no predator to remove. Declare one with role="predator", '
+                f"or name a species with predator=. Its species are {', '.join(system.species)}."
             )
-        return structure.with_role("predator")
-    known = dict.fromkeys([*structure.species, *structure.with_role("predator")])
+        return system.with_role("predator")
+    known = dict.fromkeys([*system.species, *system.with_role("predator")])
     predators: list[str] = []
     for name in predator if isinstance(predator, list | tuple) and predator else [predator]:
-        members = [each for each in structure.elements.get(str(name), [str(name)]) if each in known]
+        members = [each for each in system.elements.get(str(name), [str(name)]) if each in known]
         if not members:
             raise BadValueError(f"predator={name!r} names no species. {suggest(name, known)}")
         predators += members

@@ -10,17 +10,18 @@ import numpy as np
 
 from stoichweb.analysis.comparisons import Compared, Comparison
 from stoichweb.core.arguments import model_of
-from stoichweb.core.arrays import Bools, Columns, Floats, Strings
 from stoichweb.core.batch import Batch
+from stoichweb.core.display.batch_result import BatchResult
+from stoichweb.core.display.tables import Table, Tabular
 from stoichweb.core.extras import require
+from stoichweb.core.layout import layout_of
 from stoichweb.core.model import Model
-from stoichweb.core.structure import Structure
-from stoichweb.core.tables import Table, Tabular
-from stoichweb.solvers.batch_results import BatchResult
-from stoichweb.solvers.equilibria import in_chunks, steady_state
-from stoichweb.solvers.equilibrium import SEARCHED
-from stoichweb.solvers.equilibrium_sets import NoSteadyStateError
-from stoichweb.solvers.steady import OK
+from stoichweb.core.numerics.arrays import Bools, Columns, Floats, Strings
+from stoichweb.core.system import System, columns_of
+from stoichweb.solvers.equilibria.driver import in_chunks, steady_state
+from stoichweb.solvers.equilibria.equilibrium import SEARCHED
+from stoichweb.solvers.equilibria.equilibrium_sets import NoSteadyStateError
+from stoichweb.solvers.equilibria.steady import OK
 
 _MEANINGS = {
     "pti": "producers with the predator / without",
@@ -158,7 +159,7 @@ class BatchTrophicIndices(BatchResult):
 
     def _table(self) -> Table:
         title = "Log trophic indices of" if self.log else "Trophic indices of"
-        return self.batch._summary(title, self._arrays())
+        return layout_of(self.batch).summary(title, self._arrays())
 
 
 def _fields(indices: TrophicIndices | BatchTrophicIndices) -> dict[str, Any]:
@@ -239,11 +240,11 @@ def trophic_indices(
             "status": comparison.reasons(compared.statuses),
         }
         shaped: dict[str, Any] = {
-            n: a if a is None else model._shaped(a) for n, a in arrays.items()
+            n: a if a is None else layout_of(model).shaped(a) for n, a in arrays.items()
         }
         return BatchTrophicIndices(model, log=log, **shaped)
 
-    compared = comparison.run(base._columns, 1)
+    compared = comparison.run(columns_of(base), 1)
     values: dict[str, Any] = {
         n: a if a is None else a.tolist()[0] for n, a in _public(comparison, compared, log).items()
     }
@@ -259,7 +260,7 @@ def trophic_indices(
     return TrophicIndices(base, log=log, _pri=pri, **values)
 
 
-def _compare(comparison: Comparison, _: Structure, columns: Columns, size: int) -> Compared:
+def _compare(comparison: Comparison, _: System, columns: Columns, size: int) -> Compared:
     return comparison.run(columns, size)
 
 

@@ -12,15 +12,16 @@ import numpy as np
 
 from stoichweb.analysis.sensitivities.question import ANSWERED, Names, Question, position
 from stoichweb.core.arguments import model_of
-from stoichweb.core.arrays import Columns, FrozenMap, Ints
 from stoichweb.core.batch import Batch
+from stoichweb.core.display.tables import Table, Tabular, format_cell
 from stoichweb.core.errors import BadTypeError, UnknownNameError, suggest
 from stoichweb.core.extras import require
+from stoichweb.core.layout import layout_of
 from stoichweb.core.model import Model
-from stoichweb.core.structure import Structure
-from stoichweb.core.tables import Table, Tabular, format_cell
-from stoichweb.solvers.equilibria import in_chunks
-from stoichweb.solvers.equilibrium import SEARCHED
+from stoichweb.core.numerics.arrays import Columns, FrozenMap, Ints
+from stoichweb.core.system import System
+from stoichweb.solvers.equilibria.driver import in_chunks
+from stoichweb.solvers.equilibria.equilibrium import SEARCHED
 
 _SIGNS = {"+": 1, "-": -1, "0": 0}
 
@@ -129,7 +130,7 @@ class SignTable(Tabular):
         ]
         notes = [f"Left out: {format_cell(self.left_out)}."] if self.left_out else []
         return Table(
-            f"Signs of derivatives over {self.batch._size:,} members of {self.model!r}",
+            f"Signs of derivatives over {layout_of(self.batch).size:,} members of {self.model!r}",
             ["of", "case", "points", *self.to],
             rows,
             notes + [SEARCHED] * (not self.complete),
@@ -196,10 +197,10 @@ def sign_table(
 
 
 def _tally(
-    question: Question, structure: Structure, columns: Columns, size: int
+    question: Question, system: System, columns: Columns, size: int
 ) -> tuple[dict[str, Ints], Counter[str], bool]:
     """Count one chunk's signs by case, and its members without an answer by reason."""
-    answer = question.run(structure, columns, size)
+    answer = question.run(system, columns, size)
     answered = answer.status == ANSWERED
     counts = {}
     for case in set(answer.case[answered]):

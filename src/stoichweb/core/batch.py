@@ -3,29 +3,21 @@
 from __future__ import annotations
 
 import math
-import operator
-from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-from numpy.typing import NDArray
-
-from stoichweb.core.arrays import Floats, FrozenMap, read_only
+from stoichweb.core.display.tables import Table, Tabular
 from stoichweb.core.errors import BadTypeError, BadValueError, TooLargeError
-from stoichweb.core.extras import require
-from stoichweb.core.tables import MAX_ROWS, Table, Tabular
+from stoichweb.core.layout import layout_of
+from stoichweb.core.numerics.arrays import Floats, FrozenMap, read_only
+from stoichweb.core.system import system_of
 from stoichweb.core.values import check_numbers
 
 if TYPE_CHECKING:
     from stoichweb.core.model import Model
 
 MAX_MEMBERS = 10_000_000
-
-
-class _OutOfRangeError(BadValueError, IndexError):
-    """An index names no member of a batch."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -62,7 +54,7 @@ class Batch(Tabular):
         sequences = {name: value for name, value in values.items() if _length(value) is not None}
         model = model.replace(**{n: value for n, value in values.items() if n not in sequences})
         shape = _shape({name: len(value) for name, value in sequences.items()}, paired)
-        structure = model._structure
+        system = system_of(model)
         varied: dict[str, Floats] = {}
         for name, value in sequences.items():
             if name in model.options:
@@ -70,14 +62,14 @@ class Batch(Tabular):
                     f"{name} is an option, which changes the equations. "
                     f"Make one batch for each choice, with model.replace({name}=...)."
                 )
-            indices = set(structure.parameter_indices(name))
+            indices = set(system.parameter_indices(name))
             for other in values:
                 if other != name and other not in model.options:
-                    _refuse_overlap(name, other, indices & {*structure.parameter_indices(other)})
-            declared: Any = structure.declaration(name)
+                    _refuse_overlap(name, other, indices & {*system.parameter_indices(other)})
+            declared: Any = system.declaration(name)
             varied[name] = read_only(check_numbers(name, value, declared))
             if varied[name].ndim != 1:
-                elements = ", ".join(structure.elements.get(name, ()))
+                elements = ", ".join(system.elements.get(name, ()))
                 raise BadValueError(
                     f"{name} needs a flat sequence of numbers, not shape {varied[name].shape}."
                     + (f" To vary its elements apart, name them: {elements}." if elements else "")
@@ -103,9 +95,12 @@ class Batch(Tabular):
         >>> sw.models.HallStaticChain().samples(S=[5, 10]).at(-1)
         HallStaticChain(S=10.0)
         """
-        member = self._flat_index(index)
+        member = layout_of(self).flat_index(index)
         return self.model.replace(
-            **{name: values[0] for name, values in self._varied_in(member, member + 1).items()}
+            **{
+                name: values[0]
+                for name, values in layout_of(self).varied_in(member, member + 1).items()
+            }
         )
 
     def without(self, *species: str) -> Batch:
@@ -127,85 +122,8 @@ class Batch(Tabular):
         """
         return replace(self, model=self.model.without(*species))
 
-    @property
-    def _size(self) -> int:
-        return math.prod(self.shape)
-
-    @property
-    def _dimensions(self) -> tuple[str, ...]:
-        return ("sample",) if self._paired else tuple(self.varied)
-
-    def _flat_index(self, index: tuple[Any, ...]) -> int:
-        try:
-            positions = [
-                range(n)[operator.index(i)] for i, n in zip(index, self.shape, strict=True)
-            ]
-        except (IndexError, TypeError, ValueError):
-            raise _OutOfRangeError(
-                f"{index} is not a position in a batch of shape {self.shape}. "
-                "Give one whole number for each axis."
-            ) from None
-        return int(np.ravel_multi_index(positions, self.shape))
-
-    def _varied_in(self, start: int, stop: int) -> dict[str, Floats]:
-        """The values that vary, for a range of members in C order."""
-        if self._paired or len(self.shape) == 1:
-            return {name: values[start:stop] for name, values in self.varied.items()}
-        positions = np.unravel_index(np.arange(start, stop), self.shape)
-        return {n: values[i] for (n, values), i in zip(self.varied.items(), positions, strict=True)}
-
-    def _columns(self, start: int, stop: int) -> list[Any]:
-        """Every scalar parameter's `Columns` entry, for a range of members in C order."""
-        return self.model._columns_with(self._varied_in(start, stop))
-
-    def _shaped(self, flat: NDArray[Any]) -> NDArray[Any]:
-        """A result with one value for each member, in the batch's shape and read-only."""
-        return read_only(flat.reshape(self.shape))
-
-    def _summary(self, title: str, arrays: Mapping[str, Any]) -> Table:
-        """A table of the first members, beside results that have the batch's shape."""
-        shown = min(self._size, MAX_ROWS)
-        columns = {**self._varied_in(0, shown), **{n: a.flat[:shown] for n, a in arrays.items()}}
-        if self._row_labels is not None:
-            columns = {str(self._row_labels.name or ""): self._row_labels[:shown], **columns}
-        rows = list(zip(*(column.tolist() for column in columns.values()), strict=True))
-        notes = [f"... and {self._size - shown:,} more members"] if shown < self._size else []
-        if notes and "regime" in arrays:
-            counts = Counter(arrays["regime"].flat).most_common(MAX_ROWS)
-            notes += [f"{count:>10,}  {regime}" for regime, count in counts]
-        return Table(f"{title} {self.model!r}, shape {self.shape}", list(columns), rows, notes)
-
-    def _frame(self, arrays: Mapping[str, Any]) -> Any:
-        """A DataFrame with a row for each member, from results that have the batch's shape."""
-        results = {name: np.ravel(array) for name, array in arrays.items()}
-        return require("pandas").DataFrame(
-            {**self._varied_in(0, self._size), **results}, index=self._row_labels
-        )
-
-    def _dataset(self, arrays: Mapping[str, Any], units: Mapping[str, str] | None = None) -> Any:
-        """A Dataset with coordinates and units, from results that have the batch's shape."""
-        xarray = require("xarray")
-        coordinates = {
-            name: ("sample" if self._paired else name, values, self._attributes(name))
-            for name, values in self.varied.items()
-        }
-        if self._row_labels is not None:
-            coordinates["sample"] = ("sample", self._row_labels.to_numpy(), {})
-        variables = {
-            name: (self._dimensions, array, self._attributes(name, (units or {}).get(name)))
-            for name, array in arrays.items()
-        }
-        return xarray.Dataset(variables, coordinates, {"model": repr(self.model)})
-
-    def _attributes(self, name: str, unit: str | None = None) -> dict[str, str]:
-        structure = self.model._structure
-        if name in structure.quantities or name in self.varied:
-            declared = structure.declaration(name)
-            return {"long_name": declared.description, "units": declared.unit}
-        return {} if unit is None else {"units": unit}
-
     def _table(self) -> Table:
-        return self._summary("Samples of" if self._paired else "Grid of", {})
+        return layout_of(self).summary("Samples of" if self._paired else "Grid of", {})
 
 
 def _length(value: Any) -> int | None:

@@ -11,6 +11,9 @@ _EXTRA_OF = {
     "xarray": "xarray",
     "tqdm": "progress",
     "libsbml": "sbml",
+    "numba": "fast",
+    "pint": "units",
+    "openpyxl": "tables",
 }
 
 

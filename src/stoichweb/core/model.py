@@ -9,20 +9,20 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stoichweb.core import description, pickling
-from stoichweb.core.arrays import Floats, FrozenMap
+from stoichweb.core import pickling
 from stoichweb.core.batch import Batch
 from stoichweb.core.declarations import Declaration, Option, Parameter
-from stoichweb.core.equations import evaluate_at_point, evaluate_part
+from stoichweb.core.display import description
 from stoichweb.core.errors import BadTypeError, BadValueError, ModelError, suggest
 from stoichweb.core.inheritance import Setting, collect_declarations
-from stoichweb.core.structure import Structure
+from stoichweb.core.numerics.arrays import Floats, FrozenMap
 from stoichweb.core.surroundings import surroundings
+from stoichweb.core.system import Part, System, columns_of
 from stoichweb.core.tracing import Symbols, trace
 from stoichweb.core.values import ParameterValues, resolve
 
 # Keyed by the class itself, so that redefining a class can never meet its old equations.
-_structures: WeakKeyDictionary[type, dict[Any, Structure]] = WeakKeyDictionary()
+_systems: WeakKeyDictionary[type, dict[Any, System]] = WeakKeyDictionary()
 
 
 class Model:
@@ -62,12 +62,11 @@ class Model:
     time_unit: ClassVar[str] = ""
 
     _declarations: ClassVar[Mapping[str, Declaration]] = {}
-    _structure: Structure
+    _system: System
     _parameters: ParameterValues
     _options: FrozenMap[str]
-    _removed: frozenset[str]
     _surroundings: tuple[Hashable, ...]
-    # The value of each of the structure's scalar parameters.
+    # The value of each of the system's scalar parameters.
     _values: tuple[float, ...]
 
     def __init_subclass__(cls) -> None:
@@ -113,7 +112,7 @@ class Model:
     @property
     def state_names(self) -> tuple[str, ...]:
         """The names of the states, in the order of the vector ``y``."""
-        return tuple(self._structure.states)
+        return tuple(self._system.states)
 
     @property
     def parameters(self) -> Mapping[str, Any]:
@@ -128,7 +127,7 @@ class Model:
     @property
     def initial(self) -> Mapping[str, float]:
         """Each state's default initial value, in the order of the vector ``y``."""
-        states = self._structure.states
+        states = self._system.states
         return FrozenMap({name: float(state.initial or 0) for name, state in states.items()})
 
     def __call__(self, t: float, y: ArrayLike | Mapping[str, float]) -> Floats:
@@ -174,7 +173,7 @@ class Model:
         array([17. , -3.4, -2. ])
         """
         flat = self._evaluate("jacobian", t, y)
-        n = len(self._structure.states)
+        n = len(self._system.states)
         return flat.reshape(n, n, *flat.shape[1:])
 
     def replace(self, /, **values: Any) -> Self:
@@ -194,7 +193,7 @@ class Model:
         >>> sw.models.HallStaticChain(e=0.8).replace(S=4)
         HallStaticChain(S=4.0, e=0.8)
         """
-        return self._vary(values, self._removed)
+        return self._vary(values, self._system.removed)
 
     def without(self, *species: str) -> Self:
         """Return a copy from which some species, and their flows, are removed.
@@ -213,15 +212,15 @@ class Model:
         >>> sw.models.HallStaticChain().without("C").state_names
         ('P', 'H')
         """
-        structure = self._structure
-        removed = set(self._removed)
+        system = self._system
+        removed = set(self._system.removed)
         for name in species:
             if not isinstance(name, str):
                 raise BadTypeError(f'Name each species on its own, as in without("C"): {name!r}.')
-            members = set(structure.elements.get(name, (name,))) & set(structure.species)
+            members = set(system.elements.get(name, (name,))) & set(system.species)
             if not members:
                 raise BadValueError(
-                    f"{structure.name} has no species {name!r}. {suggest(name, structure.species)}"
+                    f"{system.name} has no species {name!r}. {suggest(name, system.species)}"
                 )
             removed |= members
         return self._vary({}, frozenset(removed))
@@ -323,7 +322,7 @@ class Model:
         cls = type(self)
         parameters, options, size = resolve(cls.__name__, cls._declarations, base, values)
         vars(self)["_options"] = FrozenMap(options)
-        known = _structures.setdefault(cls, {})
+        known = _systems.setdefault(cls, {})
         key = (*options.values(), size, removed, around)
         if key not in known:  # traced before the values are set, so that none can leak in
             if surroundings(cls) != around:
@@ -337,39 +336,25 @@ class Model:
         for value in parameters.values():
             flat += value if isinstance(value, tuple) else [value]
         vars(self).update(
-            _structure=known[key],
+            _system=known[key],
             _parameters=ParameterValues(parameters),
-            _removed=removed,
             _surroundings=around,
             _values=tuple(flat),
         )
 
-    def _evaluate(self, part: str, t: float, y: Any) -> Floats:
-        names = self._structure.states
+    def _evaluate(self, part: Part, t: float, y: Any) -> Floats:
+        names = self._system.states
         if hasattr(y, "keys") and set(y.keys()) == set(names):
             y = [y[name] for name in names]
         state = np.empty(0) if isinstance(y, Mapping) else np.asarray(y, dtype=float)
         if state.shape[:1] != (len(names),):
             raise BadValueError(f"y needs one value for each of {', '.join(names)}, not {y!r}.")
         if state.ndim == 1:
-            return evaluate_at_point(self._structure, part, t, state, self._values)
-        return evaluate_part(self._structure, part, t, state, self._columns)
-
-    @property
-    def _columns(self) -> list[Any]:
-        """The values, as the `Columns` of a batch of one."""
-        return list(np.array(self._values))
-
-    def _columns_with(self, varied: Mapping[str, Any]) -> list[Any]:
-        """The same, with arrays in place of some parameters or whole traits."""
-        columns = self._columns
-        for name, values in varied.items():
-            for i in self._structure.parameter_indices(name):
-                columns[i] = values
-        return columns
+            return self._system.evaluate_at_point(part, t, state, self._values)
+        return self._system.evaluate(part, t, state, columns_of(self))
 
     def _identity(self) -> tuple[Any, ...]:
-        return self._structure, self._values
+        return self._system, self._values
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and self._identity() == other._identity()

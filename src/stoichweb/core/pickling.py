@@ -15,8 +15,8 @@ from weakref import WeakKeyDictionary, WeakValueDictionary
 
 from stoichweb.core.declarations import Declaration, Derived, Option, derived
 from stoichweb.core.errors import ModelError, StoichwebError
-from stoichweb.core.structure import Structure
 from stoichweb.core.surroundings import surroundings
+from stoichweb.core.system import System, system_of
 
 if TYPE_CHECKING:
     from stoichweb.core.model import Model
@@ -33,7 +33,7 @@ class _Blueprint:
     qualified_name: str
     attributes: Mapping[str, Any]
     declarations: Mapping[str, Declaration]
-    structure: Structure
+    system: System
     removed: frozenset[str]
 
 
@@ -43,7 +43,7 @@ def reduce(model: Model, base: type[Model]) -> tuple[Any, ...]:
     values = {**model.parameters, **model.options}
     importable = cls.__module__ != "__main__" and _find(cls.__module__, cls.__qualname__) is cls
     if importable and model._surroundings == surroundings(cls):
-        return _rebuild, (cls, values, model._removed)
+        return _rebuild, (cls, values, system_of(model).removed)
     token = _tokens.setdefault(cls, uuid.uuid4().hex)
     _classes.setdefault(token, cls)
     attributes = {
@@ -51,13 +51,18 @@ def reduce(model: Model, base: type[Model]) -> tuple[Any, ...]:
     }
     try:  # the whole web, so that a stand-in can serve with and without the removed species
         whole = model._vary({}, frozenset())
-        source = model if whole._structure.consulted & model._removed else whole
+        source = model if system_of(whole).consulted & system_of(model).removed else whole
     except ModelError:
         source = model
     blueprint = _Blueprint(
-        token, cls.__qualname__, attributes, cls._declarations, source._structure, source._removed
+        token,
+        cls.__qualname__,
+        attributes,
+        cls._declarations,
+        system_of(source),
+        system_of(source).removed,
     )
-    return _restore, (base, blueprint, values, model._removed)
+    return _restore, (base, blueprint, values, system_of(model).removed)
 
 
 def _rebuild(cls: type[Model], values: Mapping[str, Any], removed: frozenset[str]) -> Model:
@@ -71,8 +76,8 @@ def _restore(
     for cls in (_classes.get(blueprint.token), namesake):
         if isinstance(cls, type) and issubclass(cls, base):
             try:
-                twin = _rebuild(cls, values, blueprint.removed)._structure
-                if _content(twin) == _content(blueprint.structure):
+                twin = system_of(_rebuild(cls, values, blueprint.removed))
+                if _content(twin) == _content(blueprint.system):
                     return _rebuild(cls, values, removed)
             except (StoichwebError, KeyError):
                 continue  # a different class that has taken the name
@@ -89,33 +94,33 @@ def _find(module: str, qualified_name: str) -> Any:
     return found
 
 
-def _content(structure: Structure) -> tuple[Any, ...]:
-    return structure.written, list(structure.states.items()), structure.derived, structure.elements
+def _content(system: System) -> tuple[Any, ...]:
+    return system.written, list(system.states.items()), system.derived, system.elements
 
 
 def _stand_in(base: type[Model], blueprint: _Blueprint, values: Mapping[str, Any]) -> type[Model]:
     """Make a class whose methods replay the recorded equations."""
-    structure = blueprint.structure
+    system = blueprint.system
 
     def replay(name: str, v: Any) -> Any:
-        expression = structure.written.get(name)
+        expression = system.written.get(name)
         if expression is None:  # a removed species
             return 0
         return expression.xreplace({s: getattr(v, s.name) for s in expression.free_symbols})
 
     def term(name: str) -> Callable[[Model, Any], Any]:
-        if name in structure.elements:
-            return lambda self, v: [replay(each, v) for each in structure.elements[name]]
-        return lambda self, v: replay(name, v) if name in structure.written else NotImplemented
+        if name in system.elements:
+            return lambda self, v: [replay(each, v) for each in system.elements[name]]
+        return lambda self, v: replay(name, v) if name in system.written else NotImplemented
 
     def rates(self: Model, v: Any) -> dict[str, Any]:
-        resized = any(len(getattr(v, n)) != len(each) for n, each in structure.elements.items())
-        if resized or any(v.has(n) == (n in blueprint.removed) for n in structure.consulted):
+        resized = any(len(getattr(v, n)) != len(each) for n, each in system.elements.items())
+        if resized or any(v.has(n) == (n in blueprint.removed) for n in system.consulted):
             raise ModelError(
-                f"This {structure.name} was unpickled without its class, which that change "
+                f"This {system.name} was unpickled without its class, which that change "
                 "needs. Define the class in a module that can be imported."
             )
-        return {name: replay(name, v) for name in (*structure.states, *blueprint.removed)}
+        return {name: replay(name, v) for name in (*system.states, *blueprint.removed)}
 
     body = {**blueprint.attributes, "rates": rates}
     for name, each in blueprint.declarations.items():
@@ -126,4 +131,4 @@ def _stand_in(base: type[Model], blueprint: _Blueprint, values: Mapping[str, Any
             body[name] = replace(each, default=values[name], choices=(values[name],))
         else:
             body[name] = each
-    return type(structure.name, (base,), body)
+    return type(system.name, (base,), body)

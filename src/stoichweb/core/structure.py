@@ -1,15 +1,12 @@
 """A model's equations as plain symbolic data, with no parameter values."""
 
 import functools
-import uuid
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, fields
-from typing import Any, TypeVar
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
 
 from stoichweb.core.declarations import Derived, Parameter, Pool, Species, range_of
 from stoichweb.core.errors import UnknownNameError, suggest
-
-_Work = TypeVar("_Work")
 
 TIME = "t"
 
@@ -28,8 +25,8 @@ class Kink:
 class Structure:
     """Everything about a model but its parameter values.
 
-    All symbolic work is done once for each structure. Guilds are spelled out, so every name
-    here is a scalar, and its symbol is ``sympy.Symbol(name)``.
+    Guilds are spelled out, so every name here is a scalar, and its symbol is
+    ``sympy.Symbol(name)``.
     """
 
     name: str
@@ -48,12 +45,8 @@ class Structure:
     kinks: tuple[Kink, ...]
     # The species that the equations ask about through `v.has`.
     consulted: frozenset[str]
-    token: str = field(default_factory=lambda: uuid.uuid4().hex)
-    cache: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        parts = {each.name: getattr(self, each.name) for each in fields(self) if each.init}
-        return _receive, (parts,)
+    # The species that `Model.without` has taken out.
+    removed: frozenset[str]
 
     @functools.cached_property
     def species(self) -> tuple[str, ...]:
@@ -103,30 +96,3 @@ class Structure:
                 f"{self.name} has no parameter {name!r}.{hint} {suggest(name, names + traits)}"
             )
         return tuple(names.index(each) for each in elements)
-
-
-def per_structure(build: Callable[..., _Work]) -> Callable[..., _Work]:
-    """Remember the result of ``build(structure, *hashable)`` for as long as the structure lives."""
-
-    @functools.wraps(build)
-    def cached(structure: Structure, *arguments: Any) -> _Work:
-        key = (build, *arguments)
-        if key not in structure.cache:
-            structure.cache[key] = build(structure, *arguments)
-        work: _Work = structure.cache[key]
-        return work
-
-    return cached
-
-
-@functools.lru_cache(maxsize=64)
-def _slot(token: str) -> list[Structure]:
-    return []
-
-
-def _receive(parts: dict[str, Any]) -> Structure:
-    """Unpickle a structure only once, so that a worker keeps its compiled code between chunks."""
-    slot = _slot(parts["token"])
-    if not slot:
-        slot.append(Structure(**parts))
-    return slot[0]

@@ -10,7 +10,8 @@ import sympy
 from stoichweb.core.branches import name_kinks, per_capita, split_kinks
 from stoichweb.core.declarations import Declaration, Derived, Parameter, Pool, Species
 from stoichweb.core.errors import ModelError, suggest
-from stoichweb.core.structure import TIME, Structure
+from stoichweb.core.structure import TIME
+from stoichweb.core.system import System
 from stoichweb.core.terms import as_expression
 
 _NO_BRANCHING = (
@@ -208,7 +209,7 @@ def trace(
     options: Mapping[str, str],
     size: int,
     removed: frozenset[str],
-) -> Structure:
+) -> System:
     """Record the equations of ``blank``, an instance of a model that has no values yet."""
     tracer = _Tracer(blank, declarations, options, size, removed)
     if not set(tracer.states) - removed:
@@ -223,7 +224,7 @@ def trace(
     species = [name for name, state in states.items() if isinstance(state, Species)]
     expanded, kinks = split_kinks(written, tracer.derived, species)
     growth = {name: per_capita(expanded[name], sympy.Symbol(name)) for name in species}
-    return Structure(
+    return System(
         name=tracer.name,
         states=states,
         parameters=tracer.parameters,
@@ -234,6 +235,7 @@ def trace(
         growth={name: each for name, each in growth.items() if each is not None},
         kinks=kinks,
         consulted=frozenset(tracer.consulted),
+        removed=removed,
     )
 
 

@@ -9,9 +9,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from stoichweb.core.arrays import Floats, FrozenMap
 from stoichweb.core.declarations import Declaration, Option, Parameter, Pool, Species, range_of
 from stoichweb.core.errors import BadKeywordError, BadValueError, TooLargeError, suggest
+from stoichweb.core.numerics.arrays import Floats, FrozenMap
 
 Value: TypeAlias = float | tuple[float, ...]
 

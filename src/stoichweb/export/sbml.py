@@ -9,6 +9,7 @@ from stoichweb.core.arguments import model_of
 from stoichweb.core.errors import ModelError
 from stoichweb.core.extras import require
 from stoichweb.core.model import Model
+from stoichweb.core.system import system_of, values_of
 from stoichweb.export.mathml import MathWriter
 
 _XHTML = "http://www.w3.org/1999/xhtml"
@@ -50,8 +51,8 @@ def to_sbml(model: Model) -> str:
     """
     model = model_of(model, "to_sbml", batches=False)
     libsbml = require("libsbml")
-    structure = model._structure
-    ids = _ids_of([*structure.quantities, *structure.parameters])
+    system = system_of(model)
+    ids = _ids_of([*system.quantities, *system.parameters])
     document = libsbml.SBMLDocument(3, 2)
     sbml = document.createModel()
 
@@ -60,15 +61,15 @@ def to_sbml(model: Model) -> str:
         element.setNotes(_paragraphs(libsbml, notes))
 
     def declare(element: Any, name: str, *, constant: bool) -> Any:
-        declared = structure.declaration(name)
+        declared = system.declaration(name)
         element.setId(ids[name])
         element.setConstant(constant)
         label(element, name, [declared.description, declared.unit and f"Unit: {declared.unit}"])
         return element
 
-    sbml.setId(_unused(_spell(structure.name), ids.values()))
+    sbml.setId(_unused(_spell(system.name), ids.values()))
     time_unit = model.time_unit and f"Unit of time: {model.time_unit}"
-    label(sbml, structure.name, [repr(model), model.citation, time_unit])
+    label(sbml, system.name, [repr(model), model.citation, time_unit])
 
     compartment = sbml.createCompartment()
     compartment.setId(_unused("ecosystem", [*ids.values(), sbml.getId()]))
@@ -82,19 +83,19 @@ def to_sbml(model: Model) -> str:
         species.setInitialConcentration(initial)
         species.setHasOnlySubstanceUnits(False)
         species.setBoundaryCondition(False)
-    for name, value in zip(structure.parameters, model._values, strict=True):
+    for name, value in zip(system.parameters, values_of(model), strict=True):
         declare(sbml.createParameter(), name, constant=True).setValue(value)
-    for name in structure.derived:
+    for name in system.derived:
         declare(sbml.createParameter(), name, constant=False)
 
     writer = MathWriter(libsbml, ids)
-    for name in (*structure.derived, *structure.states):
-        rule = sbml.createRateRule() if name in structure.states else sbml.createAssignmentRule()
+    for name in (*system.derived, *system.states):
+        rule = sbml.createRateRule() if name in system.states else sbml.createAssignmentRule()
         rule.setVariable(ids[name])
         try:
-            rule.setMath(writer.tree(structure.written[name]))
+            rule.setMath(writer.tree(system.written[name]))
         except ModelError as error:
-            raise ModelError(f"In {structure.name}, {name} can't be exported. {error}") from None
+            raise ModelError(f"In {system.name}, {name} can't be exported. {error}") from None
     return str(libsbml.writeSBMLToString(document))
 
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator, Mapping
 
+from stoichweb.core.display.tables import Table as _Table
+from stoichweb.core.display.tables import Tabular as _Tabular
 from stoichweb.core.model import Model as _Model
-from stoichweb.core.tables import Table as _Table
-from stoichweb.core.tables import Tabular as _Tabular
 from stoichweb.models.andersen_2004 import AndersenHerbivore
 from stoichweb.models.hall_2004 import (
     HallGrazers,

@@ -6,12 +6,13 @@ from typing import Any
 from stoichweb.analysis.indices import BatchTrophicIndices
 from stoichweb.analysis.sensitivities.results import BatchSensitivities
 from stoichweb.core.errors import BadValueError, suggest
+from stoichweb.core.system import system_of
 from stoichweb.plot.canvas import quantities
 from stoichweb.plot.colours import BLUE, GREEN, VERMILION, line_colours
 from stoichweb.plot.labels import Label, plain, symbol
 from stoichweb.plot.lines import Series
-from stoichweb.solvers.batch_results import BatchEquilibria, BatchSteadyState
-from stoichweb.solvers.steady import pick_steady
+from stoichweb.solvers.equilibria.batch_results import BatchEquilibria, BatchSteadyState
+from stoichweb.solvers.equilibria.steady import pick_steady
 
 BatchResults = BatchSteadyState | BatchEquilibria | BatchTrophicIndices | BatchSensitivities
 BATCH_RESULTS = (
@@ -69,7 +70,7 @@ def _derivatives(result: BatchSensitivities, names: Sequence[Any]) -> list[Serie
     owners = [y if len({y for y, _ in pairs}) == len(pairs) else "" for y, _ in pairs]
     units, series = result._units(), []
     for (y, p), colour, rows in zip(pairs, line_colours(result.model, owners), values, strict=True):
-        is_index = y not in result.model._structure.quantities
+        is_index = y not in system_of(result.model).quantities
         above = _index_symbol(y, result.log) if is_index else symbol(y)
         unit = units.get(f"d{y}_d{p}", "1")
         label = Label(f"∂{above}/∂{symbol(p)}", unit="" if unit == "1" else plain(unit))

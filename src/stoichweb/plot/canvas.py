@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from stoichweb.core.errors import BadTypeError, BadValueError
 from stoichweb.core.extras import require
 from stoichweb.core.model import Model
+from stoichweb.core.system import system_of
 from stoichweb.plot.colours import INK
 
 if TYPE_CHECKING:
@@ -29,14 +30,14 @@ def check_kind(subject: Any, kinds: Any, plot: str, wanted: str) -> None:
 
 def quantities(model: Model, names: Sequence[Any]) -> list[str]:
     """Return the states and derived quantities to draw: by default, the species."""
-    structure = model._structure
+    system = system_of(model)
     found: list[str] = []
     for name in names:
         if not isinstance(name, str):
             raise BadTypeError(f'Name each quantity on its own, as in "P", "H", not {name!r}.')
-        members = [n for n in structure.elements.get(name, ()) if n in structure.quantities]
-        found += members or [structure.quantities[structure.quantity_index(name)]]
-    return found or list(structure.species or structure.states)
+        members = [n for n in system.elements.get(name, ()) if n in system.quantities]
+        found += members or [system.quantities[system.quantity_index(name)]]
+    return found or list(system.species or system.states)
 
 
 def two_of(names: Sequence[str], plot: str) -> tuple[str, str]:

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from stoichweb.analysis.cycles import LimitCycle
-from stoichweb.core.arrays import Floats
-from stoichweb.core.equations import evaluate_part
+from stoichweb.core.numerics.arrays import Floats
+from stoichweb.core.system import columns_of, system_of
 from stoichweb.plot.canvas import axes, check_kind, fill_key, finish, quantities
 from stoichweb.plot.colours import GREY, line_colours
 from stoichweb.plot.labels import Label, plain, symbol
@@ -80,11 +80,11 @@ def time_series(
 def _stretches(result: Simulation | LimitCycle, label: str) -> tuple[Floats, Any]:
     """The times that divide a run, and the option of a minimum that limits between them."""
     if isinstance(result, LimitCycle):
-        model, structure = result.model, result.model._structure
-        k = [kink.label for kink in structure.kinks].index(label)
+        model, system = result.model, system_of(result.model)
+        k = [kink.label for kink in system.kinks].index(label)
         states = np.array([result[name] for name in model.state_names])
-        least = evaluate_part(structure, "least", 0, states, model._columns)[k]
-        return cell_edges(result.t), np.array(structure.kinks[k].names)[least.astype(int)]
+        least = system.evaluate("least", 0, states, columns_of(model))[k]
+        return cell_edges(result.t), np.array(system.kinks[k].names)[least.astype(int)]
     switches = [each for each in result.switches if each.label == label]
     times = np.array([*result.t, *(each.time for each in switches)])
     options = np.array([*result.limitation[label], *(each.after for each in switches)])

@@ -9,7 +9,7 @@ from stoichweb.plot.diagrams import bifurcation_diagram
 from stoichweb.plot.gradients import gradient
 from stoichweb.plot.maps import boundaries, regime_map
 from stoichweb.plot.phases import Run, phase_plane
-from stoichweb.solvers.equilibrium_sets import Equilibria
+from stoichweb.solvers.equilibria.equilibrium_sets import Equilibria
 
 # A grid with more values than this on both axes is a map, and not a family of lines.
 _MOST_LINES = 8

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from stoichweb.analysis.bifurcations import Branch, Diagram
-from stoichweb.core.arrays import Floats
+from stoichweb.core.numerics.arrays import Floats
 from stoichweb.plot.canvas import axes, check_kind, fill_key, finish, key, quantities
 from stoichweb.plot.colours import GREY, INK, line_colours
 from stoichweb.plot.labels import Label, axis_label, shared_axis

@@ -8,9 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from stoichweb.analysis.indices import BatchTrophicIndices
-from stoichweb.core.arrays import Floats, Ints, take
 from stoichweb.core.batch import Batch
 from stoichweb.core.errors import BadValueError, suggest
+from stoichweb.core.layout import layout_of
+from stoichweb.core.numerics.arrays import Floats, Ints, take
+from stoichweb.core.system import system_of
 from stoichweb.plot.batches import BATCH_RESULTS, BatchResults, series_of
 from stoichweb.plot.canvas import axes, check_kind, dot, finish, key, quantities
 from stoichweb.plot.colours import GREY, line_colours, tint
@@ -23,9 +25,9 @@ from stoichweb.plot.lines import (
     shade_limitation,
     some_of,
 )
-from stoichweb.solvers import readings
-from stoichweb.solvers.batch_results import BatchEquilibria, BatchSteadyState
-from stoichweb.solvers.verdicts import VERDICTS
+from stoichweb.solvers.equilibria import readings
+from stoichweb.solvers.equilibria.batch_results import BatchEquilibria, BatchSteadyState
+from stoichweb.solvers.stability.verdicts import VERDICTS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -79,7 +81,7 @@ def gradient(
     batch = result.batch
     along, positions, members = _arrange(batch, along)
     x = np.sort(batch.varied[along])
-    is_scatter = batch._paired and len(batch.varied) > 1
+    is_scatter = layout_of(batch).paired and len(batch.varied) > 1
     if isinstance(result, BatchEquilibria):
         shown = quantities(result.model, names)
         ax = axes(ax)
@@ -120,7 +122,7 @@ def _arrange(batch: Batch, along: str | None) -> tuple[str, Ints, list[str]]:
             f"{second} has {len(varied[second]):,} values, and the limit is {_MOST_LINES:,} lines. "
             "Use fewer, or sw.plot.regime_map."
         )
-    positions = np.arange(batch._size).reshape(batch.shape)
+    positions = np.arange(layout_of(batch).size).reshape(batch.shape)
     rising = np.argsort(varied[second], kind="stable")
     rows = np.moveaxis(positions, list(varied).index(along), 1)[np.ix_(rising, order)]
     return along, rows, [f"{symbol(second)} = {value:.4g}" for value in varied[second][rising]]
@@ -145,8 +147,8 @@ def _draw_equilibria(
     style: Any,
 ) -> str:
     model, batch, roots = result.model, result.batch, result._found.roots
-    columns = take(batch._columns(0, batch._size), roots.member)
-    x = batch._varied_in(0, batch._size)[along][roots.member]
+    columns = take(layout_of(batch).columns(0, layout_of(batch).size), roots.member)
+    x = layout_of(batch).varied_in(0, layout_of(batch).size)[along][roots.member]
     ylabel, entries = shared_axis([Label.of(model, name) for name in names])
     colours = line_colours(model, names)
 
@@ -154,7 +156,7 @@ def _draw_equilibria(
         return tint(colour, i / (len(members) - 1)) if len(members) > 1 else colour
 
     for name, colour, entry in zip(names, colours, entries, strict=True):
-        y = readings.quantity(model._structure, name, roots.states, columns)
+        y = readings.quantity(system_of(model), name, roots.states, columns)
         for i, row in enumerate(positions):
             for code, verdict in enumerate(VERDICTS):
                 shown = np.isin(roots.member, row) & (roots.verdict == code)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from stoichweb.core.model import Model
+from stoichweb.core.system import system_of
 
 _GREEK = (
     "alpha|beta|gamma|delta|epsilon|zeta|eta|theta|kappa|lambda|mu|nu|xi|pi|rho|sigma|tau|phi|"
@@ -42,7 +43,7 @@ class Label:
     @classmethod
     def of(cls, model: Model, name: str) -> "Label":
         """Describe a state, derived quantity or parameter."""
-        declared = model._structure.declaration(name)
+        declared = system_of(model).declaration(name)
         unit = "" if declared.unit == "1" else declared.unit
         return cls(symbol(name), plain(declared.description), plain(unit))
 
@@ -71,7 +72,7 @@ def axis_label(model: Model, name: str) -> str:
 
 def regime_label(model: Model, regime: str) -> str:
     """Set the species in a label such as "A_E+G1 (G1: carbon)" as symbols."""
-    species = model._structure.species
+    species = system_of(model).species
     return re.sub(r"\w+", lambda m: symbol(m[0]) if m[0] in species else m[0], plain(regime))
 
 

@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stoichweb.core.arrays import Floats
 from stoichweb.core.errors import BadValueError, suggest
 from stoichweb.core.extras import require
 from stoichweb.core.model import Model
+from stoichweb.core.numerics.arrays import Floats
+from stoichweb.core.system import system_of
 from stoichweb.core.terms import COLIMITED
 from stoichweb.plot.canvas import fill_key, key
 from stoichweb.plot.colours import FILLS, GREY, INK, PALE, fills, tint
@@ -73,7 +74,7 @@ def minimum_to_shade(model: Model, acting: Mapping[str, Any], shade: bool | str)
         if shade not in acting:
             raise BadValueError(f"shade={shade!r} is not a minimum here. {suggest(shade, acting)}")
         return shade
-    herbivores = model._structure.with_role("herbivore")
+    herbivores = system_of(model).with_role("herbivore")
 
     def dullness(label: str) -> tuple[bool, bool]:
         options = acting[label]  # a cycle's are shares of its period
@@ -87,7 +88,7 @@ def minimum_to_shade(model: Model, acting: Mapping[str, Any], shade: bool | str)
 
 def shade_limitation(ax: Any, model: Model, label: str, edges: Floats, options: Any) -> None:
     """Shade each stretch between two edges by the option of a minimum that limits there."""
-    kink = next(each for each in model._structure.kinks if each.label == label)
+    kink = next(each for each in system_of(model).kinks if each.label == label)
     entries = {name: f"{symbol(label)}: {plain(name)} limited" for name in kink.names}
     entries[COLIMITED] = f"{symbol(label)}: colimited"
     _shade(ax, edges, options, entries, dict(zip(entries, itertools.cycle(FILLS))))

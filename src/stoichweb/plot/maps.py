@@ -8,21 +8,22 @@ import numpy as np
 
 from stoichweb.analysis.boundaries import Boundaries, Curve
 from stoichweb.analysis.indices import BatchTrophicIndices
-from stoichweb.core.arrays import Floats, Strings
 from stoichweb.core.batch import Batch
 from stoichweb.core.errors import BadValueError, suggest
 from stoichweb.core.extras import require
 from stoichweb.core.model import Model
+from stoichweb.core.numerics.arrays import Floats, Strings
+from stoichweb.core.system import system_of
 from stoichweb.plot.batches import BATCH_RESULTS, BatchResults, series_of
 from stoichweb.plot.canvas import axes, check_kind, fill_key, finish, key
 from stoichweb.plot.colours import GREY, INK, PALE, fills, state_colours
 from stoichweb.plot.diagrams import kind_name
 from stoichweb.plot.labels import axis_label, regime_label, symbol
 from stoichweb.plot.lines import Series, cell_edges
-from stoichweb.solvers.batch_results import BatchEquilibria, BatchSteadyState
-from stoichweb.solvers.readings import community_label, label_each
-from stoichweb.solvers.steady import count_per_member
-from stoichweb.solvers.verdicts import NEUTRAL
+from stoichweb.solvers.equilibria.batch_results import BatchEquilibria, BatchSteadyState
+from stoichweb.solvers.equilibria.readings import community_label, label_each
+from stoichweb.solvers.equilibria.steady import count_per_member
+from stoichweb.solvers.stability.verdicts import NEUTRAL
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -176,7 +177,7 @@ def _with_neutral(result: BatchEquilibria) -> Strings:
     is_neutral = found.roots.verdict == NEUTRAL
     cells = (regime == "none stable") & (count_per_member(found, is_neutral) == 1)
     roots = found.roots.take(is_neutral & cells[found.roots.member])
-    labels = label_each(result.model._structure, roots.states, roots.least, community_label)
+    labels = label_each(system_of(result.model), roots.states, roots.least, community_label)
     regime[roots.member] = [f"neutral: {label}" for label in labels]
     return regime.reshape(result.batch.shape)
 

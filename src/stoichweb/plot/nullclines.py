@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from stoichweb.core.arrays import Floats
-from stoichweb.core.equations import evaluate_part
 from stoichweb.core.extras import require
 from stoichweb.core.model import Model
+from stoichweb.core.numerics.arrays import Floats
+from stoichweb.core.system import Part, columns_of, system_of
 
 
 class Field:
@@ -18,17 +18,17 @@ class Field:
         self._model = model
         self._order = [model.state_names.index(name) for name in names]
 
-    def _evaluate(self, part: str, x: Any, y: Any) -> Floats:
+    def _evaluate(self, part: Part, x: Any, y: Any) -> Floats:
         states = np.array([x, y])[self._order]
-        return evaluate_part(self._model._structure, part, 0, states, self._model._columns)
+        return system_of(self._model).evaluate(part, 0, states, columns_of(self._model))
 
     def margin(self, x: Floats, y: Floats) -> Floats:
         """Return the least of what must not be negative: budgets, and the room within bounds."""
-        structure = self._model._structure
-        budgets = [each.nonnegative for each in structure.derived.values()]
+        system = system_of(self._model)
+        budgets = [each.nonnegative for each in system.derived.values()]
         margins = [*self._evaluate("derived", x, y)[budgets]] if any(budgets) else []
         for values, i in zip((x, y), self._order, strict=True):
-            low, high = structure.state_bounds[i]
+            low, high = system.state_bounds[i]
             margins += [values - low, high - values]
         return np.asarray(np.nan_to_num(margins, nan=1, posinf=1, neginf=-1).min(axis=0))
 

@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from stoichweb.analysis.cycles import LimitCycle
-from stoichweb.core.arrays import Floats
 from stoichweb.core.errors import BadValueError
 from stoichweb.core.model import Model
+from stoichweb.core.numerics.arrays import Floats
+from stoichweb.core.system import system_of
 from stoichweb.plot.canvas import (
     axes,
     check_kind,
@@ -24,8 +25,8 @@ from stoichweb.plot.canvas import (
 from stoichweb.plot.colours import INK, PALE, line_colours
 from stoichweb.plot.labels import axis_label, symbol
 from stoichweb.plot.nullclines import Field
-from stoichweb.solvers.equilibria import equilibria
-from stoichweb.solvers.equilibrium_sets import Equilibria, NotIsolatedError
+from stoichweb.solvers.equilibria.driver import equilibria
+from stoichweb.solvers.equilibria.equilibrium_sets import Equilibria, NotIsolatedError
 from stoichweb.solvers.simulation import BatchSimulation, Simulation
 
 if TYPE_CHECKING:
@@ -85,7 +86,7 @@ def phase_plane(
     """
     found = equilibria_of(model, "phase_plane")
     model = found.model
-    states = [*dict.fromkeys([*model._structure.species, *model.state_names])]
+    states = [*dict.fromkeys([*system_of(model).species, *model.state_names])]
     plane = two_of(quantities(model, names) if names else states[:2], "phase_plane")
     paths = _paths(trajectories, plane)
     field = Field(model, plane) if set(plane) == set(states) else None

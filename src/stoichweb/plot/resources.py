@@ -6,15 +6,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from stoichweb.core.arrays import Floats
 from stoichweb.core.errors import BadValueError
 from stoichweb.core.model import Model
+from stoichweb.core.numerics.arrays import Floats
+from stoichweb.core.system import system_of
 from stoichweb.plot.canvas import axes, finish, key, mark_equilibrium, quantities, two_of
 from stoichweb.plot.colours import GREY, state_colours
 from stoichweb.plot.labels import Label, axis_label, symbol
 from stoichweb.plot.phases import equilibria_of
-from stoichweb.solvers.equilibrium import Equilibrium
-from stoichweb.solvers.equilibrium_sets import Equilibria
+from stoichweb.solvers.equilibria.equilibrium import Equilibrium
+from stoichweb.solvers.equilibria.equilibrium_sets import Equilibria
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -93,9 +94,9 @@ def _resists_invasion(equilibrium: Equilibrium) -> bool:
 
 def _grazers(model: Model) -> dict[str, str]:
     """Each grazer, with the number that ends its traits' names if it belongs to a guild."""
-    structure = model._structure
-    guilds = {name: guild for guild, members in structure.elements.items() for name in members}
-    species = structure.with_role("herbivore") or [n for n in structure.species if n in guilds]
+    system = system_of(model)
+    guilds = {name: guild for guild, members in system.elements.items() for name in members}
+    species = system.with_role("herbivore") or [n for n in system.species if n in guilds]
     grazers = {name: name.removeprefix(guilds.get(name, name)) for name in species}
     if not grazers or len(set(grazers.values())) < len(grazers):
         raise BadValueError(
@@ -107,16 +108,16 @@ def _grazers(model: Model) -> dict[str, str]:
 
 def _declares(model: Model, pattern: str, resources: Any, grazers: dict[str, str]) -> bool:
     names = {pattern.format(each) + number for each in resources for number in grazers.values()}
-    return names <= set(model._structure.derived)
+    return names <= set(system_of(model).derived)
 
 
 def _resources(model: Model, names: tuple[str, ...], grazers: dict[str, str]) -> tuple[str, str]:
-    known = [n for n in model._structure.quantities if _declares(model, "{}_star", [n], grazers)]
+    known = [n for n in system_of(model).quantities if _declares(model, "{}_star", [n], grazers)]
     chosen = quantities(model, names) if names else known[:2]
     if len(known) < 2 or not set(chosen) <= set(known):
         raise BadValueError(
             f"A resource plane needs the grazers' minimal requirements for two resources, and "
-            f"{model._structure.name} has them for {', '.join(known) or 'none'}. For a resource "
+            f"{system_of(model).name} has them for {', '.join(known) or 'none'}. For a resource "
             "A, declare A_star with @sw.derived, as HallGrazers does."
         )
     return two_of(chosen, "resource_plane")

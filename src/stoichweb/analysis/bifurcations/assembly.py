@@ -15,13 +15,14 @@ from stoichweb.analysis.bifurcations.lyapunov import first_lyapunov
 from stoichweb.analysis.bifurcations.results import BifurcationPoint, Branch
 from stoichweb.analysis.bifurcations.survey import Survey
 from stoichweb.analysis.bifurcations.tracks import LEFT, RIGHT, Tracks
-from stoichweb.core.arrays import FrozenMap, Ints, read_only
-from stoichweb.solvers import readings
-from stoichweb.solvers.equilibrium import Equilibrium
-from stoichweb.solvers.roots.judge import judge
-from stoichweb.solvers.roots.measures import gauge_of
-from stoichweb.solvers.roots.points import Points
-from stoichweb.solvers.verdicts import NEUTRAL, VERDICTS
+from stoichweb.core.numerics.arrays import FrozenMap, Ints, read_only
+from stoichweb.core.system import system_of
+from stoichweb.solvers.equilibria import readings
+from stoichweb.solvers.equilibria.equilibrium import Equilibrium
+from stoichweb.solvers.equilibria.roots.judge import judge
+from stoichweb.solvers.equilibria.roots.points import Points
+from stoichweb.solvers.equilibria.roots.residuals import residuals_of
+from stoichweb.solvers.stability.verdicts import NEUTRAL, VERDICTS
 
 # A neutral or colimited stretch shorter than this share of the range is put down to rounding.
 _BRIEF = 1e-4
@@ -86,7 +87,7 @@ def _runs(
 def _branch(
     survey: Survey, tracks: Tracks, run: Ints, typical: int, events: list[Event | None]
 ) -> Branch:
-    samples, axis, structure = tracks.samples, survey.axis, survey.model._structure
+    samples, axis, system = tracks.samples, survey.axis, system_of(survey.model)
     values, states = samples.value[run], samples.states[:, run]
     first, last = (
         each if each and each.is_solved and axis.is_inside(each.value, -each.precision) else None
@@ -98,31 +99,33 @@ def _branch(
     if last and last.value > values[-1]:
         values = np.append(values, min(last.value, axis.high))
         states = np.column_stack([states, last.spot.state])
-    gauge = gauge_of(structure)
-    present = readings.present_species(structure, samples.states[:, typical].tolist())
+    residuals = residuals_of(system)
+    present = readings.present_species(system, samples.states[:, typical].tolist())
     return Branch(
         survey.model,
         axis.name,
         read_only(values),
         VERDICTS[samples.verdict[typical]],
         present,
-        FrozenMap(readings.limitation(structure, present, samples.least[:, typical].tolist())),
-        np.clip(states, gauge.low, gauge.high),
+        FrozenMap(readings.limitation(system, present, samples.least[:, typical].tolist())),
+        np.clip(states, residuals.low, residuals.high),
     )
 
 
 def _equilibria(survey: Survey, events: list[Event]) -> list[Equilibrium]:
     if not events:
         return []
-    model, gauge = survey.model, gauge_of(survey.model._structure)
+    model, residuals = survey.model, residuals_of(system_of(survey.model))
     values = np.array([each.value if each.is_solved else each.spot.values[0] for each in events])
-    states = np.clip(np.array([each.spot.state for each in events]).T, gauge.low, gauge.high)
+    states = np.clip(
+        np.array([each.spot.state for each in events]).T, residuals.low, residuals.high
+    )
     choices = np.array([each.spot.choices for each in events]).T
     points = Points(
-        np.arange(len(events)), states, np.abs(states), (states == 0) & gauge.divided, choices
+        np.arange(len(events)), states, np.abs(states), (states == 0) & residuals.divided, choices
     )
     columns = columns_at(model, [survey.axis], [values])
-    roots = judge(gauge, points, gauge.measure(points, columns), columns)
+    roots = judge(residuals, points, residuals.measure(points, columns), columns)
     roots = replace(roots, isolated=np.array([each.kind != kinds.CONTINUUM for each in events]))
     return [
         Equilibrium._of(model.replace(**{survey.axis.name: value}), roots, i, survey.complete)

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from stoichweb.core.arrays import Bools, Floats
 from stoichweb.core.errors import BadTypeError, BadValueError
 from stoichweb.core.model import Model
+from stoichweb.core.numerics.arrays import Bools, Floats
+from stoichweb.core.system import columns_of, system_of, values_of
 from stoichweb.core.values import check_number
 
 # Samples keep off round numbers, which is where a model's special cases lie.
@@ -43,8 +44,8 @@ class Axis:
                 f"{name} is an option, which can't vary smoothly. Choose a parameter, and "
                 f"repeat the call with model.replace({name}=...) for each choice."
             )
-        indices = model._structure.parameter_indices(name)
-        declared: Any = model._structure.declaration(name)
+        indices = system_of(model).parameter_indices(name)
+        declared: Any = system_of(model).declaration(name)
         low, high = check_number(name, low, declared), check_number(name, high, declared)
         size = max(abs(low), abs(high))
         if not 1e-9 * size < high - low < math.inf:
@@ -52,7 +53,7 @@ class Axis:
                 f"{name} must run from a lower value to a higher one, more than 1e-9 of its "
                 f"size apart, not from {low!r} to {high!r}."
             )
-        size = min(size, abs(model._values[indices[0]]) or size)
+        size = min(size, abs(values_of(model)[indices[0]]) or size)
         nearness = _NEAR_MIDDLE if low < 0 < high else _NEAR_END if 0 in (low, high) else 0
         return cls(name, indices, low, high, size * nearness)
 
@@ -90,7 +91,7 @@ class Axis:
 
 def columns_at(model: Model, axes: Sequence[Axis], values: Any) -> list[Any]:
     """Return a model's `Columns`, with each axis at its entry in ``values``."""
-    columns = model._columns
+    columns = columns_of(model)
     for axis, value in zip(axes, values, strict=True):
         for i in axis.indices:
             columns[i] = value

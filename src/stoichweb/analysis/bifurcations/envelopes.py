@@ -9,8 +9,8 @@ from stoichweb.analysis.bifurcations.axis import Axis
 from stoichweb.analysis.bifurcations.events import FOLD, HOPF, SWITCH_FOLD
 from stoichweb.analysis.bifurcations.results import BifurcationPoint, Branch
 from stoichweb.analysis.cycles import CycleBranch, cycle_envelopes
-from stoichweb.core.arrays import Floats
 from stoichweb.core.model import Model
+from stoichweb.core.numerics.arrays import Floats
 
 _ACROSS_RANGE = 40
 # Shares of the way from one point to the next. A cycle grows as the root of its distance from a

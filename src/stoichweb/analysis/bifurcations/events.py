@@ -10,8 +10,8 @@ from stoichweb.analysis.bifurcations.faces import EXIT, INVASION, LOSS, SWITCH, 
 from stoichweb.analysis.bifurcations.locate import DETERMINANT, EIGENVALUE, Locator, Spot
 from stoichweb.analysis.bifurcations.survey import Survey
 from stoichweb.analysis.bifurcations.tracks import LEFT, NONE, RIGHT, Tracks
-from stoichweb.core.arrays import Floats, Ints
-from stoichweb.solvers.verdicts import NEUTRAL
+from stoichweb.core.numerics.arrays import Floats, Ints
+from stoichweb.solvers.stability.verdicts import NEUTRAL
 
 TRANSCRITICAL, FOLD, HOPF, SWITCH_FOLD = "transcritical", "fold", "hopf", "switch-fold"
 PITCHFORK, CONTINUUM, INFINITY, UNEXPLAINED = "pitchfork", "continuum", "infinity", "unexplained"
@@ -234,9 +234,9 @@ class _Finder:
         if not singular.any():
             return None
         i = np.flatnonzero(growing if growing.any() else singular)[0]
-        structure = tracks.face.structure
-        name = list(structure.states)[i]
-        kind = INFINITY if growing[i] else TRANSCRITICAL if name in structure.species else EXIT
+        system = tracks.face.system
+        name = list(system.states)[i]
+        kind = INFINITY if growing[i] else TRANSCRITICAL if name in system.species else EXIT
         precision = float(errors[i] + 1e-6 * width + 1e3 * _EPSILON * abs(near[i]))
         value = float(near[i]) if abs(near[i]) > precision else 0.0
         return Event(kind, name, value, precision, end.spot(DETERMINANT), [end])

@@ -10,12 +10,12 @@ from fractions import Fraction
 
 import numpy as np
 
-from stoichweb.core.arrays import Columns, Floats, Ints, stack
-from stoichweb.core.calculus import derivatives, jacobian, magnitude
-from stoichweb.core.codegen import compile_nodes
-from stoichweb.core.equations import LEAST, acting_kinks, equations_of
-from stoichweb.core.graph import ZERO, Node, compare, constant, where
-from stoichweb.core.structure import Structure, per_structure
+from stoichweb.core.expressions.calculus import derivatives, jacobian, magnitude
+from stoichweb.core.expressions.codegen import compile_nodes
+from stoichweb.core.expressions.equations import LEAST
+from stoichweb.core.expressions.graph import ZERO, Node, compare, constant, where
+from stoichweb.core.numerics.arrays import Columns, Floats, Ints, stack
+from stoichweb.core.system import System, per_system
 
 INVASION, LOSS, EXIT, SWITCH = "invasion", "loss", "exit", "switch"
 
@@ -39,15 +39,15 @@ class Face:
     """
 
     def __init__(
-        self, structure: Structure, absent: tuple[bool, ...], varied: tuple[tuple[int, ...], ...]
+        self, system: System, absent: tuple[bool, ...], varied: tuple[tuple[int, ...], ...]
     ) -> None:
-        self.structure = structure
+        self.system = system
         self.absent = absent
         self.residents = np.flatnonzero(~np.array(absent))
         self.size = len(self.residents)
-        self._equations = equations = equations_of(structure)
-        gone = tuple(itertools.compress(structure.states, absent))
-        self.kinks = list(acting_kinks(structure, gone))
+        self._equations = equations = system.equations
+        gone = tuple(itertools.compress(system.states, absent))
+        self.kinks = list(system.acting_kinks(gone))
         self.indicators = tuple(self._indicators())
         self._states = [equations.states[i] for i in self.residents]
         self._groups = [[state] for state in self._states]
@@ -69,24 +69,24 @@ class Face:
         return found[:rows], np.abs(found[rows : 2 * rows]), slopes
 
     def _indicators(self) -> Iterator[Indicator]:
-        structure, equations = self.structure, self._equations
+        system, equations = self.system, self._equations
         form = equations.forced
-        for i, name in enumerate(structure.states):
+        for i, name in enumerate(system.states):
             if self.absent[i]:
                 yield Indicator(INVASION, name, form.balances[i])
                 continue
-            for sign, bound in zip((1, -1), structure.state_bounds[i], strict=True):
+            for sign, bound in zip((1, -1), system.state_bounds[i], strict=True):
                 if math.isfinite(bound):
                     room = constant(sign) * (equations.states[i] - constant(Fraction(bound)))
                     yield Indicator(LOSS if equations.divided[i] else EXIT, name, room)
-        for node, (name, declared) in zip(form.derived, structure.derived.items(), strict=True):
+        for node, (name, declared) in zip(form.derived, system.derived.items(), strict=True):
             if declared.nonnegative:
                 yield Indicator(EXIT, name, node)
         for k in self.kinks:
             for a, b in itertools.combinations(range(len(form.options[k])), 2):
                 is_a, is_b = (compare("==", equations.choices[k], constant(i)) for i in (a, b))
                 gap = where(is_a + is_b, form.options[k][b] - form.options[k][a], ZERO)
-                yield Indicator(SWITCH, structure.kinks[k].label, gap, (k, a, b))
+                yield Indicator(SWITCH, system.kinks[k].label, gap, (k, a, b))
 
     def differentiate(self, nodes: Sequence[Node]) -> list[Node]:
         """Return each node's derivative by each unknown, row by row."""
@@ -118,7 +118,7 @@ class Face:
     def _linearize(self) -> "_Program":
         nodes = [*self._balances, *(each.node for each in self.indicators)]
         outputs = [*nodes, *map(magnitude, nodes), *self.differentiate(nodes)]
-        return _Program(self.structure, outputs)
+        return _Program(self.system, outputs)
 
 
 class Matrix:
@@ -139,18 +139,18 @@ class Matrix:
 
     @functools.cached_property
     def _values(self) -> "_Program":
-        return _Program(self._face.structure, [*self.entries, *map(magnitude, self.entries)])
+        return _Program(self._face.system, [*self.entries, *map(magnitude, self.entries)])
 
     @functools.cached_property
     def _slopes(self) -> "_Program":
-        return _Program(self._face.structure, self._face.differentiate(self.entries))
+        return _Program(self._face.system, self._face.differentiate(self.entries))
 
 
 class _Program:
     """Some nodes, compiled for arrays or for one point when that is first asked for."""
 
-    def __init__(self, structure: Structure, outputs: list[Node]) -> None:
-        equations = equations_of(structure)
+    def __init__(self, system: System, outputs: list[Node]) -> None:
+        equations = system.equations
         arguments = [equations.states, equations.parameters, equations.choices]
         self._compiled = functools.cache(
             lambda floats: compile_nodes(arguments, outputs, floats=floats)
@@ -164,9 +164,7 @@ class _Program:
         return stack(self._compiled(False)(states, columns, choices), states.shape[1:])
 
 
-@per_structure
-def face_of(
-    structure: Structure, absent: tuple[bool, ...], varied: tuple[tuple[int, ...], ...]
-) -> Face:
+@per_system
+def face_of(system: System, absent: tuple[bool, ...], varied: tuple[tuple[int, ...], ...]) -> Face:
     """Return a face, compiled once."""
-    return Face(structure, absent, varied)
+    return Face(system, absent, varied)

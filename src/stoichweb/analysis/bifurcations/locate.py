@@ -8,9 +8,9 @@ import numpy as np
 
 from stoichweb.analysis.bifurcations.axis import Axis, columns_at
 from stoichweb.analysis.bifurcations.faces import Face
-from stoichweb.core.arrays import Floats, Ints
-from stoichweb.core.calculus import NEGLIGIBLE
 from stoichweb.core.model import Model
+from stoichweb.core.numerics.arrays import Floats, Ints
+from stoichweb.core.numerics.tolerances import NEGLIGIBLE
 
 # Beside a face's indicators, the equation can set a real part or the determinant to zero.
 EIGENVALUE, DETERMINANT = -1, -2

@@ -9,12 +9,11 @@ import numpy as np
 
 from stoichweb.analysis.bifurcations.faces import Face
 from stoichweb.analysis.bifurcations.locate import eigenvectors
-from stoichweb.core.arrays import Columns, Floats, Ints
-from stoichweb.core.calculus import derivatives
-from stoichweb.core.codegen import Compiled, compile_nodes
-from stoichweb.core.equations import equations_of
-from stoichweb.core.graph import ZERO, variable
-from stoichweb.core.structure import Structure, per_structure
+from stoichweb.core.expressions.calculus import derivatives
+from stoichweb.core.expressions.codegen import Compiled, compile_nodes
+from stoichweb.core.expressions.graph import ZERO, variable
+from stoichweb.core.numerics.arrays import Columns, Floats, Ints
+from stoichweb.core.system import System, per_system
 
 # Terms that cancel to this share of their sizes leave no sign to trust.
 _CANCELLED = 1e-10
@@ -30,7 +29,7 @@ def first_lyapunov(
     _, p, q = eigenvectors(matrix, 1j * frequency)
 
     def form(*directions: Any) -> Any:
-        compiled = _derivative(face.structure, tuple(face.residents.tolist()), len(directions))
+        compiled = _derivative(face.system, tuple(face.residents.tolist()), len(directions))
         return np.array(compiled(state, columns, choices, *directions), dtype=complex)
 
     try:
@@ -43,10 +42,10 @@ def first_lyapunov(
     return 0.0 if abs(total) <= _CANCELLED * np.abs(terms).sum() else float(total / (2 * frequency))
 
 
-@per_structure
-def _derivative(structure: Structure, residents: tuple[int, ...], order: int) -> Compiled:
+@per_system
+def _derivative(system: System, residents: tuple[int, ...], order: int) -> Compiled:
     """Compile the residents' rates, differentiated along each of several directions in turn."""
-    equations = equations_of(structure)
+    equations = system.equations
     nodes = [equations.forced.rates[i] for i in residents]
     directions = [[variable(f"direction {k} {i}") for i in residents] for k in range(order)]
     for direction in directions:

@@ -13,9 +13,10 @@ from stoichweb.analysis.bifurcations.locate import Spot, eigenvectors
 from stoichweb.analysis.bifurcations.samples import signals_at
 from stoichweb.analysis.bifurcations.survey import Survey
 from stoichweb.analysis.bifurcations.tracks import LEFT, NONE, RIGHT
-from stoichweb.core.arrays import Floats
 from stoichweb.core.model import Model
-from stoichweb.solvers.roots.find import find_roots
+from stoichweb.core.numerics.arrays import Floats
+from stoichweb.core.system import system_of
+from stoichweb.solvers.equilibria.roots.find import find_roots
 
 _GOAL = 1e-9
 _CLOSEST = 1e-11
@@ -45,7 +46,7 @@ def settled_events(survey: Survey) -> list[Event]:
 def has_line(model: Model, axes: Sequence[Axis], spot: Spot, invader: str | None) -> bool:
     """Say whether a point's community, with its invader, has a continuum of equilibria there."""
     values = np.where(np.abs(spot.values) > np.asarray(spot.errors), spot.values, 0)
-    roots = find_roots(model._structure, columns_at(model, axes, values), 1).roots
+    roots = find_roots(system_of(model), columns_at(model, axes, values), 1).roots
     absent = zip(model.state_names, spot.face.absent, strict=True)
     others = [gone and name != invader for name, gone in absent]
     return bool((roots.states[others][:, ~roots.isolated] == 0).all(axis=0).any())
@@ -61,7 +62,7 @@ def _crosses_outside(survey: Survey, event: Event) -> bool:
     spot = event.spot
     columns = columns_at(survey.model, [survey.axis], spot.values)
     direction = eigenvectors(spot.face.jacobian.at(spot.state, columns, spot.choices)[0], 0j)[2]
-    lowest = np.array(survey.model._structure.state_bounds)[:, 0]
+    lowest = np.array(system_of(survey.model).state_bounds)[:, 0]
     on_bound = direction.real[(spot.state == lowest)[spot.face.residents]]
     verdicts = {end.tracks.samples.verdict[end.sample] for end in event.ends}
     return len(verdicts) == 1 and {-1, 1} <= set(np.sign(on_bound.round(12)))
@@ -152,5 +153,5 @@ def _rename(event: Event, events: list[Event]) -> None:
 def _leaving_zero(event: Event) -> str | None:
     """Return the first state that is zero on one of the branches, and not on another."""
     zero = np.array([end.state == 0 for end in event.ends])
-    names = event.spot.face.structure.states
+    names = event.spot.face.system.states
     return next((name for name, each in zip(names, zero.T, strict=True) if len({*each}) > 1), None)

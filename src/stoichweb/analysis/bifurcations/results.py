@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 
 from stoichweb.analysis.cycles import CycleBranch
-from stoichweb.core.arrays import Floats, read_only
+from stoichweb.core.display.plottable import Plottable
+from stoichweb.core.display.tables import Table, Tabular, format_cell
 from stoichweb.core.errors import BadValueError, suggest
 from stoichweb.core.extras import require
 from stoichweb.core.model import Model
-from stoichweb.core.plottable import Plottable
-from stoichweb.core.tables import Table, Tabular, format_cell
-from stoichweb.solvers import readings
-from stoichweb.solvers.equilibrium import SEARCHED, Equilibrium
+from stoichweb.core.numerics.arrays import Floats, read_only
+from stoichweb.core.system import columns_of, system_of
+from stoichweb.solvers.equilibria import readings
+from stoichweb.solvers.equilibria.equilibrium import SEARCHED, Equilibrium
 
 _POINT_COLUMNS = ["kind", "species", "community", "stability", "details"]
 
@@ -74,9 +75,9 @@ class Branch(Tabular):
         >>> list(diagram.branches[0].to_pandas())[:4]
         ['S', 'P', 'H', 'C']
         """
-        structure = self.model._structure
-        columns: dict[str, Any] = {n: self[n] for n in (self.parameter, *structure.quantities)}
-        for label in readings.labels(structure):
+        system = system_of(self.model)
+        columns: dict[str, Any] = {n: self[n] for n in (self.parameter, *system.quantities)}
+        for label in readings.labels(system):
             columns[readings.limitation_column(label)] = self.limitation.get(label, "")
         columns.update(present="+".join(self.present), verdict=self.verdict)
         return require("pandas").DataFrame(columns)
@@ -321,7 +322,7 @@ _TABLES = ("points", "branches")
 
 def community(model: Model, present: tuple[str, ...], limitation: Mapping[str, str]) -> str:
     """Return a label for some equilibria, which speaks of species only if the model has any."""
-    if model._structure.species:
+    if system_of(model).species:
         return readings.community_label(present, dict(limitation))
     return format_cell(limitation)
 
@@ -330,7 +331,7 @@ def read_along(model: Model, varied: Mapping[str, Floats], states: Floats, name:
     """Return a varied parameter, or a quantity at each of its values."""
     if name in varied:
         return varied[name]
-    return read_only(readings.quantity(model._structure, name, states, model._columns_with(varied)))
+    return read_only(readings.quantity(system_of(model), name, states, columns_of(model, varied)))
 
 
 def some_rows(columns: list[Floats]) -> list[list[float]]:

@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stoichweb.analysis.bifurcations.faces import Face
-from stoichweb.core.arrays import Columns, Floats, Ints
-from stoichweb.core.calculus import NEGLIGIBLE
-from stoichweb.solvers.roots.points import Records, Roots
-from stoichweb.solvers.verdicts import with_noise
+from stoichweb.core.numerics.arrays import Columns, Floats, Ints
+from stoichweb.core.numerics.records import Records
+from stoichweb.core.numerics.tolerances import NEGLIGIBLE
+from stoichweb.solvers.equilibria.roots.points import Roots
+from stoichweb.solvers.stability.verdicts import with_noise
 
 Complexes = NDArray[np.complex128]
 

@@ -6,12 +6,13 @@ from stoichweb.analysis.bifurcations.axis import OFFSET, Axis, columns_at
 from stoichweb.analysis.bifurcations.faces import Face, face_of
 from stoichweb.analysis.bifurcations.samples import Samples
 from stoichweb.analysis.bifurcations.tracks import Tracks
-from stoichweb.core.arrays import Floats, Ints
 from stoichweb.core.model import Model
-from stoichweb.solvers.equilibria import solve_one
-from stoichweb.solvers.equilibrium_sets import NotIsolatedError
-from stoichweb.solvers.roots.find import Found, chunk_size, find_roots
-from stoichweb.solvers.roots.measures import gauge_of
+from stoichweb.core.numerics.arrays import Floats, Ints
+from stoichweb.core.system import system_of
+from stoichweb.solvers.equilibria.driver import solve_one
+from stoichweb.solvers.equilibria.equilibrium_sets import NotIsolatedError
+from stoichweb.solvers.equilibria.roots.find import RootSet, chunk_size, find_roots
+from stoichweb.solvers.equilibria.roots.residuals import residuals_of
 
 # Changes are cornered to this relative width, and Newton's method does the rest. Much closer,
 # the equilibria that meet at a point could not be told apart.
@@ -49,10 +50,10 @@ class Survey:
         low, high = self.grid[intervals[each]], self.grid[intervals[each] + 1]
         return np.asarray(low + (high - low) * step / parts[each])
 
-    def solve(self, values: Floats) -> Found:
+    def solve(self, values: Floats) -> RootSet:
         """Return the equilibria at some values."""
         found = find_roots(
-            self.model._structure, columns_at(self.model, [self.axis], [values]), len(values)
+            system_of(self.model), columns_at(self.model, [self.axis], [values]), len(values)
         )
         if found.refusal:
             raise found.refusal
@@ -89,7 +90,7 @@ class Survey:
     def _add(self, values: Floats) -> Floats:
         """Solve at new values. Return those left out because they have a continuum."""
         values = np.setdiff1d(values, self.grid)
-        size = chunk_size(self.model._structure)
+        size = chunk_size(system_of(self.model))
         left_out = [self._add_chunk(values[i : i + size]) for i in range(0, len(values), size)]
         return np.concatenate([[], *left_out])
 
@@ -104,14 +105,14 @@ class Survey:
         self._budget -= len(values) + len(roots) // 10
         self.grid = np.sort(np.concatenate([self.grid, values[~crowded]]))
 
-        structure = self.model._structure
-        absent = (roots.states == 0) & gauge_of(structure).divided
+        system = system_of(self.model)
+        absent = (roots.states == 0) & residuals_of(system).divided
         left = np.ones(len(roots), dtype=bool)
         while left.any():
             pattern = absent[:, left.argmax()]
             on_face = (absent == pattern[:, None]).all(axis=0)
             left &= ~on_face
-            face = face_of(structure, tuple(pattern.tolist()), (self.axis.indices,))
+            face = face_of(system, tuple(pattern.tolist()), (self.axis.indices,))
             own = roots.take(on_face)
             value = values[own.member]
             new = Samples.of(face, own, value, columns_at(self.model, [self.axis], [value]))

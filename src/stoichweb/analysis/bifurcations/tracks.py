@@ -6,7 +6,7 @@ import numpy as np
 
 from stoichweb.analysis.bifurcations.faces import Face
 from stoichweb.analysis.bifurcations.samples import Samples
-from stoichweb.core.arrays import Bools, Floats, Ints
+from stoichweb.core.numerics.arrays import Bools, Floats, Ints
 
 NONE = -1
 LEFT, RIGHT = -1, 1

@@ -26,11 +26,12 @@ from stoichweb.analysis.boundaries.plane import Plane
 from stoichweb.analysis.boundaries.results import Boundaries, Curve
 from stoichweb.analysis.boundaries.tracing import Tracer, Vertex, other_side
 from stoichweb.core.arguments import model_of
-from stoichweb.core.arrays import Bools, Floats, FrozenMap, read_only
-from stoichweb.core.calculus import NEGLIGIBLE
 from stoichweb.core.errors import BadTypeError, BadValueError
 from stoichweb.core.model import Model
-from stoichweb.solvers import readings
+from stoichweb.core.numerics.arrays import Bools, Floats, FrozenMap, read_only
+from stoichweb.core.numerics.tolerances import NEGLIGIBLE
+from stoichweb.core.system import system_of
+from stoichweb.solvers.equilibria import readings
 
 MAX_LINES = 1_000
 _SAMPLES = 100
@@ -148,7 +149,7 @@ def _seeds(model: Model, plane: Plane, count: int) -> tuple[list[_Seed], bool, l
             if not event.is_solved:
                 untraced[event.kind] = f"{fixed.name}={value:.6g}, {along.name}={event.value:.6g}"
                 continue
-            face = face_of(model._structure, event.spot.face.absent, varied)
+            face = face_of(system_of(model), event.spot.face.absent, varied)
             spot = replace(event.spot, face=face, values=np.insert([event.value], across, value))
             seeds.append(_Seed(spot, event.kind, event.name, across))
     notes = [
@@ -161,7 +162,7 @@ def _seeds(model: Model, plane: Plane, count: int) -> tuple[list[_Seed], bool, l
 
 def _curves(model: Model, plane: Plane, path: list[Vertex], name: str | None) -> Iterator[Curve]:
     """Cut a path where its kind changes."""
-    structure = model._structure
+    system = system_of(model)
     for kind, part in itertools.groupby(path, key=lambda vertex: vertex.kind):
         spots = [vertex.spot for vertex in part]
         if len(spots) < 2:  # a special case, at an end
@@ -170,11 +171,11 @@ def _curves(model: Model, plane: Plane, path: list[Vertex], name: str | None) ->
             spots.reverse()
         values = np.array([spot.values for spot in spots]).T
         states = np.array([spot.state for spot in spots]).T
-        states = np.clip(states, *np.array(structure.state_bounds).T[..., None])
+        states = np.clip(states, *np.array(system.state_bounds).T[..., None])
         middle = spots[len(spots) // 2]
         sides = np.maximum([middle.choices, other_side(middle)], 0).astype(np.int64)
         least = np.bitwise_or(*(1 << sides))
-        present = readings.present_species(structure, states[:, len(spots) // 2].tolist())
+        present = readings.present_species(system, states[:, len(spots) // 2].tolist())
         is_switch = kind in (SWITCH, SWITCH_FOLD)
         yield Curve(
             model,
@@ -182,7 +183,7 @@ def _curves(model: Model, plane: Plane, path: list[Vertex], name: str | None) ->
             kind,
             middle.face.indicators[middle.condition].name if is_switch else name,
             present,
-            FrozenMap(readings.limitation(structure, present, least.tolist())),
+            FrozenMap(readings.limitation(system, present, least.tolist())),
             read_only(
                 _has_stable_side(middle, kind, states, columns_at(model, plane.axes, values))
             ),

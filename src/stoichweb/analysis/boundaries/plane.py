@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from stoichweb.analysis.bifurcations.axis import Axis
-from stoichweb.core.arrays import Floats
+from stoichweb.core.numerics.arrays import Floats
 
 # A positive range whose ends differ by more than this factor is measured in logarithms.
 _DECADES = 1e3

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from stoichweb.analysis.bifurcations.results import community, read_along, some_rows
-from stoichweb.core.arrays import Bools, Floats
+from stoichweb.core.display.plottable import Plottable
+from stoichweb.core.display.tables import Table, Tabular
 from stoichweb.core.extras import require
 from stoichweb.core.model import Model
-from stoichweb.core.plottable import Plottable
-from stoichweb.core.tables import Table, Tabular
-from stoichweb.solvers.equilibrium import SEARCHED
+from stoichweb.core.numerics.arrays import Bools, Floats
+from stoichweb.core.system import system_of
+from stoichweb.solvers.equilibria.equilibrium import SEARCHED
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -73,7 +74,7 @@ class Curve(Tabular):
         >>> list(chart.curves[0].to_pandas())[:3]
         ['S', 'e', 'P']
         """
-        names = (*self.parameters, *self.model._structure.quantities)
+        names = (*self.parameters, *system_of(self.model).quantities)
         return require("pandas").DataFrame(
             {
                 **{name: self[name] for name in names},

@@ -16,8 +16,9 @@ from stoichweb.analysis.bifurcations.faces import INVASION, SWITCH, face_of
 from stoichweb.analysis.bifurcations.locate import EIGENVALUE, Locator, Spot, cofactors
 from stoichweb.analysis.bifurcations.naming import has_line
 from stoichweb.analysis.boundaries.plane import Plane
-from stoichweb.core.arrays import Floats, Ints
 from stoichweb.core.model import Model
+from stoichweb.core.numerics.arrays import Floats, Ints
+from stoichweb.core.system import system_of
 
 # Lengths in the unit square: the steps, and how far a vertex may lie from its prediction.
 _LONGEST, _FIRST, _SHORTEST = 0.01, 1e-5, 1e-10
@@ -159,11 +160,11 @@ class Tracer:
 
     def _starts_line(self, spot: Spot, kind_before: str) -> bool:
         """Say whether an invader joins a line of equilibria, which needs singular equations."""
-        structure, axes = self._model._structure, self._plane.axes
+        system, axes = system_of(self._model), self._plane.axes
         invader = spot.face.indicators[spot.condition].name
-        absent = zip(structure.states, spot.face.absent, strict=True)
+        absent = zip(system.states, spot.face.absent, strict=True)
         others = tuple(gone and name != invader for name, gone in absent)
-        fuller = face_of(structure, others, tuple(axis.indices for axis in axes))
+        fuller = face_of(system, others, tuple(axis.indices for axis in axes))
         matrix, magnitudes = fuller.per_capita.at(*self._locator.arguments(spot))
         weights = cofactors(matrix)
         if not abs(weights @ matrix.ravel()) <= _FEASIBLE * np.abs(weights) @ magnitudes.ravel():

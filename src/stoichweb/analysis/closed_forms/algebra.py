@@ -19,9 +19,9 @@ import sympy
 
 from stoichweb.analysis.closed_forms.factoring import Integers
 from stoichweb.core.declarations import range_of
-from stoichweb.core.structure import Structure
-from stoichweb.solvers.algebra.coefficients import IntractableError
-from stoichweb.solvers.algebra.polynomials import Polynomial, monomial, variables_of
+from stoichweb.core.system import System
+from stoichweb.solvers.equilibria.algebra.coefficients import IntractableError
+from stoichweb.solvers.equilibria.algebra.polynomials import Polynomial, monomial, variables_of
 
 # A formula with more symbols than this is of no use to a reader.
 MAX_SYMBOLS = 2_000
@@ -127,13 +127,13 @@ class Factored:
 class Algebra:
     """The variables of one question about a model, and the budget for answering it."""
 
-    def __init__(self, structure: Structure) -> None:
-        self.structure = structure
+    def __init__(self, system: System) -> None:
+        self.system = system
         self.integers = Integers(_BUDGET)
         self.variables: list[Variable] = []
         self._indices: dict[Any, int] = {}
         self._written: dict[Polynomial, Any] = {}
-        for name, declared in {**structure.parameters, **structure.states}.items():
+        for name, declared in {**system.parameters, **system.states}.items():
             self.variable(Variable(sympy.Symbol(name), range=range_of(declared)))
             default = getattr(declared, "default", None)
             inside = isinstance(default, int | float) and default not in range_of(declared)

@@ -13,7 +13,7 @@ import sympy
 
 from stoichweb.analysis.closed_forms.algebra import Algebra, Factored
 from stoichweb.analysis.closed_forms.reading import read
-from stoichweb.solvers.algebra.polynomials import Polynomial
+from stoichweb.solvers.equilibria.algebra.polynomials import Polynomial
 
 # An inequality is combined with this many of the shortest others, and only with those for which
 # it takes no more than this many products.

@@ -8,9 +8,10 @@ from typing import Any
 
 import sympy
 
+from stoichweb.core.display.printing import MathPrinter, TextPrinter
+from stoichweb.core.display.tables import MAX_ROWS
 from stoichweb.core.model import Model
-from stoichweb.core.printing import MathPrinter, TextPrinter
-from stoichweb.core.tables import MAX_ROWS
+from stoichweb.core.system import system_of
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,7 @@ class Displayed:
         return title, shown, [*more(blocks), *notes[:MAX_ROWS], *more(notes)]
 
     def __repr__(self) -> str:
-        show = TextPrinter(self.model._structure).doprint
+        show = TextPrinter(system_of(self.model)).doprint
         title, blocks, notes = self._shown()
         lines = [title] if title else []
         for block in blocks:
@@ -69,7 +70,7 @@ class Displayed:
         return "\n".join(lines + notes)
 
     def _repr_markdown_(self) -> str:
-        show = MathPrinter(self.model._structure).doprint
+        show = MathPrinter(system_of(self.model)).doprint
         title, blocks, notes = self._shown()
         paragraphs = [f"**{title}**"] if title else []
         for block in blocks:

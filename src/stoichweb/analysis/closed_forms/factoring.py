@@ -10,8 +10,13 @@ from collections import Counter
 
 import sympy
 
-from stoichweb.solvers.algebra.coefficients import Coefficients, IntractableError
-from stoichweb.solvers.algebra.polynomials import Polynomial, exponent, monomial, variables_of
+from stoichweb.solvers.equilibria.algebra.coefficients import Coefficients, IntractableError
+from stoichweb.solvers.equilibria.algebra.polynomials import (
+    Polynomial,
+    exponent,
+    monomial,
+    variables_of,
+)
 
 # SymPy is asked only about polynomials with at most this many terms, variables and degree.
 _TINY = 10, 6, 4

@@ -14,16 +14,16 @@ from stoichweb.analysis.closed_forms.display import Block, Displayed
 from stoichweb.analysis.closed_forms.pieces import TOO_LONG, Solution, on_piece, solve_pieces
 from stoichweb.analysis.closed_forms.reading import NodeReader, read
 from stoichweb.core.arguments import model_of
-from stoichweb.core.arrays import FrozenMap
-from stoichweb.core.equations import LEAST, equations_of
 from stoichweb.core.errors import BadTypeError, BadValueError, TooLargeError, suggest
-from stoichweb.core.graph import Node
+from stoichweb.core.expressions.equations import LEAST
+from stoichweb.core.expressions.graph import Node
 from stoichweb.core.model import Model
-from stoichweb.core.structure import Structure
-from stoichweb.solvers.algebra.coefficients import IntractableError
-from stoichweb.solvers.algebra.pieces import Piece
-from stoichweb.solvers.algebra.plan import generic_plan
-from stoichweb.solvers.readings import community_label
+from stoichweb.core.numerics.arrays import FrozenMap
+from stoichweb.core.system import System, system_of
+from stoichweb.solvers.equilibria.algebra.coefficients import IntractableError
+from stoichweb.solvers.equilibria.algebra.decomposition import generic_decomposition
+from stoichweb.solvers.equilibria.algebra.pieces import Piece
+from stoichweb.solvers.equilibria.readings import community_label
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,12 +49,12 @@ class ClosedForm(Displayed):
 
     def __getitem__(self, name: str) -> Any:
         """Return a state or a derived quantity. One that is undefined here is ``sympy.nan``."""
-        structure = self.model._structure
-        index = structure.quantity_index(name) - len(structure.states)
+        system = system_of(self.model)
+        index = system.quantity_index(name) - len(system.states)
         if index < 0:
             return self.state[name]
         with within_limits(name):
-            return self._formulas([equations_of(structure).free.derived[index]])[0]
+            return self._formulas([system.equations.free.derived[index]])[0]
 
     @property
     def state(self) -> Mapping[str, Any]:
@@ -64,12 +64,12 @@ class ClosedForm(Displayed):
     @property
     def present(self) -> tuple[str, ...]:
         """The species that are above zero."""
-        return tuple(name for name in self.model._structure.species if self.state[name] != 0)
+        return tuple(name for name in system_of(self.model).species if self.state[name] != 0)
 
     @property
     def limitation(self) -> Mapping[str, str]:
         """The least option of each minimum that acts here."""
-        return FrozenMap(limitation_on(self.model._structure, self._solution.piece.choices))
+        return FrozenMap(limitation_on(system_of(self.model), self._solution.piece.choices))
 
     @property
     def conditions(self) -> tuple[Any, ...]:
@@ -82,8 +82,8 @@ class ClosedForm(Displayed):
     @cached_property
     def invasion_rates(self) -> Mapping[str, Any]:
         """The per-capita growth of each absent species that has one, per unit of time."""
-        structure = self.model._structure
-        balances = zip(structure.states, equations_of(structure).free.balances, strict=True)
+        system = system_of(self.model)
+        balances = zip(system.states, system.equations.free.balances, strict=True)
         growth = dict(
             each for each, gone in zip(balances, self._solution.piece.absent, strict=True) if gone
         )
@@ -95,14 +95,14 @@ class ClosedForm(Displayed):
         return community_label(self.present, dict(self.limitation))
 
     def _reader(self) -> NodeReader:
-        return reader_at(Algebra(self.model._structure), self.state)
+        return reader_at(Algebra(system_of(self.model)), self.state)
 
     def _formulas(self, nodes: Sequence[Node]) -> list[Any]:
-        nodes = on_piece(self.model._structure, nodes, self._solution.piece)
+        nodes = on_piece(system_of(self.model), nodes, self._solution.piece)
         return written(self._reader(), nodes)
 
     def _block(self) -> Block:
-        absent = set(self.model._structure.species) - set(self.present)
+        absent = set(system_of(self.model).species) - set(self.present)
         shown = {name: each for name, each in self.state.items() if name not in absent}
         return Block(self._label, shown or self.state, self.conditions)
 
@@ -145,8 +145,8 @@ class ClosedForms(Displayed, Sequence[ClosedForm]):
     @property
     def unsolved(self) -> Mapping[str, str]:
         """Each face and branch that has no usable closed form, with the reason."""
-        structure = self.model._structure
-        return FrozenMap({label_of(structure, piece): why for piece, why in self._unsolved})
+        system = system_of(self.model)
+        return FrozenMap({label_of(system, piece): why for piece, why in self._unsolved})
 
     @property
     def complete(self) -> bool:
@@ -156,11 +156,13 @@ class ClosedForms(Displayed, Sequence[ClosedForm]):
     @cached_property
     def assumptions(self) -> tuple[Any, ...]:
         """What the derivation took to be nonzero. Where one fails, the list may be wrong."""
-        structure = self.model._structure
-        algebra = Algebra(structure)
+        system = system_of(self.model)
+        algebra = Algebra(system)
         at, signs = NodeReader(algebra), Signs(algebra)
         with within_limits("The assumptions"):
-            values = (signs.stand_in(at(node)) for node in generic_plan(structure).field.nonzero)
+            values = (
+                signs.stand_in(at(node)) for node in generic_decomposition(system).field.nonzero
+            )
             factors = dict.fromkeys(factor for value in values for factor in value.powers)
             return tuple(sympy.Ne(algebra.written(each), 0, evaluate=False) for each in factors)
 
@@ -185,28 +187,26 @@ class ClosedForms(Displayed, Sequence[ClosedForm]):
         >>> forms.select("P", "H", H="carbon")[0]["P"]
         (m + sigma)/(a*e)
         """
-        structure = self.model._structure
+        system = system_of(self.model)
         for name in present:
-            if name not in structure.species:
+            if name not in system.species:
                 raise BadValueError(
-                    f"{structure.name} has no species {name!r}. {suggest(name, structure.species)}"
+                    f"{system.name} has no species {name!r}. {suggest(name, system.species)}"
                 )
-        choices_for(structure, limitation)
+        choices_for(system, limitation)
 
         def matches(species: Sequence[str], piece: Piece) -> bool:
-            limits = limitation_on(structure, piece.choices)
+            limits = limitation_on(system, piece.choices)
             return set(species) == set(present) and limitation.items() <= limits.items()
 
         return replace(
             self,
             _items=tuple(each for each in self if matches(each.present, each._solution.piece)),
-            _unsolved=tuple(
-                u for u in self._unsolved if matches(species_on(structure, u[0]), u[0])
-            ),
+            _unsolved=tuple(u for u in self._unsolved if matches(species_on(system, u[0]), u[0])),
         )
 
     def _parts(self) -> tuple[str, Sequence[Block], Sequence[str]]:
-        title = f"Equilibria of {self.model._structure.name} in closed form: {len(self)}"
+        title = f"Equilibria of {system_of(self.model).name} in closed form: {len(self)}"
         return title, [each._block() for each in self], unsolved_notes(self.unsolved)
 
 
@@ -236,7 +236,7 @@ def equilibria(model: Model) -> ClosedForms:
       ...
     """
     model = model_of(model, "symbolic.equilibria", batches=False)
-    solutions, unsolved = solve_pieces(model._structure)
+    solutions, unsolved = solve_pieces(system_of(model))
     return ClosedForms(model, tuple(ClosedForm(model, each) for each in solutions), tuple(unsolved))
 
 
@@ -278,15 +278,15 @@ def within_limits(what: str, remedy: str = "") -> Iterator[None]:
         ) from None
 
 
-def limitation_on(structure: Structure, choices: Sequence[int]) -> dict[str, str]:
+def limitation_on(system: System, choices: Sequence[int]) -> dict[str, str]:
     """Name the chosen option of each minimum that has one."""
-    kinks = zip(structure.kinks, choices, strict=True)
+    kinks = zip(system.kinks, choices, strict=True)
     return {kink.label: kink.names[choice] for kink, choice in kinks if choice != LEAST}
 
 
-def choices_for(structure: Structure, limitation: Mapping[str, str]) -> tuple[int, ...]:
+def choices_for(system: System, limitation: Mapping[str, str]) -> tuple[int, ...]:
     """Return the choices that a user's limitation names."""
-    options = {kink.label: kink.names for kink in structure.kinks}
+    options = {kink.label: kink.names for kink in system.kinks}
     for label, name in limitation.items():
         if label not in options:
             raise BadValueError(f"No minimum has the label {label!r}. {suggest(label, options)}")
@@ -298,15 +298,15 @@ def choices_for(structure: Structure, limitation: Mapping[str, str]) -> tuple[in
     )
 
 
-def species_on(structure: Structure, piece: Piece) -> tuple[str, ...]:
+def species_on(system: System, piece: Piece) -> tuple[str, ...]:
     """Return the species that a piece doesn't hold at zero."""
-    absent = dict(zip(structure.states, piece.absent, strict=True))
-    return tuple(name for name in structure.species if not absent[name])
+    absent = dict(zip(system.states, piece.absent, strict=True))
+    return tuple(name for name in system.species if not absent[name])
 
 
-def label_of(structure: Structure, piece: Piece) -> str:
+def label_of(system: System, piece: Piece) -> str:
     """Return a label such as "P+H (H: carbon)"."""
-    return community_label(species_on(structure, piece), limitation_on(structure, piece.choices))
+    return community_label(species_on(system, piece), limitation_on(system, piece.choices))
 
 
 def unsolved_notes(unsolved: Mapping[str, str]) -> list[str]:

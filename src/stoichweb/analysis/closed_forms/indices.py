@@ -16,31 +16,30 @@ from stoichweb.analysis.closed_forms.pieces import TOO_LONG, Solution, on_piece,
 from stoichweb.analysis.closed_forms.reading import read
 from stoichweb.analysis.comparisons import Comparison, Web
 from stoichweb.core.arguments import model_of
-from stoichweb.core.arrays import FrozenMap
-from stoichweb.core.equations import equations_of
 from stoichweb.core.model import Model
-from stoichweb.core.structure import Structure, per_structure
-from stoichweb.solvers.algebra.coefficients import IntractableError
-from stoichweb.solvers.steady import OK, Steady
+from stoichweb.core.numerics.arrays import FrozenMap
+from stoichweb.core.system import System, per_system, system_of
+from stoichweb.solvers.equilibria.algebra.coefficients import IntractableError
+from stoichweb.solvers.equilibria.steady import OK, Steady
 
 
 @dataclass(frozen=True)
 class _Side:
     """One equilibrium of one of the webs that an index compares."""
 
-    structure: Structure
+    system: System
     zeroed: tuple[str, ...]
     solution: Solution
 
     @property
     def amounts(self) -> dict[str, Any]:
         """Each state, and each parameter, since a species may be held constant as one."""
-        held = {n: sympy.Symbol(n) for n in self.structure.parameters if n not in self.zeroed}
-        return held | dict(zip(self.structure.states, self.solution.states, strict=True))
+        held = {n: sympy.Symbol(n) for n in self.system.parameters if n not in self.zeroed}
+        return held | dict(zip(self.system.states, self.solution.states, strict=True))
 
     @property
     def label(self) -> str:
-        return label_of(self.structure, self.solution.piece)
+        return label_of(self.system, self.solution.piece)
 
     def present(self, names: Sequence[str]) -> set[str]:
         amounts = self.amounts
@@ -51,9 +50,9 @@ class _Side:
 
     def conditions(self, algebra: Algebra) -> list[Condition]:
         """Those under which it is feasible, and no absent species can invade."""
-        structure, piece = self.structure, self.solution.piece
-        balances = zip(equations_of(structure).free.balances, piece.absent, strict=True)
-        growths = on_piece(structure, [node for node, absent in balances if absent], piece)
+        system, piece = self.system, self.solution.piece
+        balances = zip(system.equations.free.balances, piece.absent, strict=True)
+        growths = on_piece(system, [node for node, absent in balances if absent], piece)
         at = reader_at(algebra, self.amounts)
         feasible = [Condition.of(algebra, each) for each in self.solution.conditions]
         return feasible + [Condition(-at(node), strict=True) for node in growths]
@@ -95,12 +94,12 @@ def trophic_indices(model: Model, *, predator: str | Sequence[str] | None = None
     """
     model = model_of(model, "symbolic.trophic_indices", batches=False)
     comparison = Comparison.of(model, predator)
-    algebra = Algebra(model._structure)
+    algebra = Algebra(system_of(model))
     found: list[Formula] = []
     unsolved: dict[str, str] = {}
     for words, web in comparison.webs.items():
-        structure = _zeroed(web.structure, web.zeroed)
-        unsolved |= {label_of(structure, p) + words: why for p, why in solve_pieces(structure)[1]}
+        system = _zeroed(web.system, web.zeroed)
+        unsolved |= {label_of(system, p) + words: why for p, why in solve_pieces(system)[1]}
     for case, above, below, levels in _pairs(comparison):
         try:
             needed = simplified(algebra, above.conditions(algebra) + below.conditions(algebra))
@@ -114,14 +113,14 @@ def trophic_indices(model: Model, *, predator: str | Sequence[str] | None = None
         except IntractableError:
             unsolved[f"{' and '.join(levels)} in {above.label} / {below.label}"] = TOO_LONG
     found.sort(key=lambda each: ("pti", "hti", "pri").index(each.name))
-    title = f"Trophic indices of {model._structure.name} in closed form"
+    title = f"Trophic indices of {system_of(model).name} in closed form"
     return Formulas(model, FrozenMap(unsolved), title, tuple(found))
 
 
 def _pairs(comparison: Comparison) -> Iterator[tuple[str, _Side, _Side, dict[str, Sequence[str]]]]:
     """Yield each case, its two equilibria, and the level that each of its indices sums."""
-    structure, producers = comparison.given.structure, comparison.producers
-    others = [name for name in structure.species if name not in comparison.predators]
+    system, producers = comparison.given.system, comparison.producers
+    others = [name for name in system.species if name not in comparison.predators]
 
     def matching(web: Web) -> Iterator[tuple[_Side, _Side]]:
         by_community: dict[frozenset[str], list[_Side]] = {}
@@ -137,7 +136,7 @@ def _pairs(comparison: Comparison) -> Iterator[tuple[str, _Side, _Side, dict[str
             case = f"{above.label} / {below.label}"
             if comparison.has_cases:
                 two_webs = replace(comparison, without_recycling=None)
-                ones = list(np.ones(len(structure.parameters)))
+                ones = list(np.ones(len(system.parameters)))
                 case = two_webs.compare([above.as_steady(), below.as_steady()], ones).case[0]
             yield case, above, below, {"pti": producers, "hti": comparison.herbivores}
     if comparison.without_recycling:
@@ -146,23 +145,23 @@ def _pairs(comparison: Comparison) -> Iterator[tuple[str, _Side, _Side, dict[str
 
 
 def _sides(web: Web) -> list[_Side]:
-    structure = _zeroed(web.structure, web.zeroed)
-    return [_Side(structure, web.zeroed, each) for each in solve_pieces(structure)[0]]
+    system = _zeroed(web.system, web.zeroed)
+    return [_Side(system, web.zeroed, each) for each in solve_pieces(system)[0]]
 
 
-@per_structure
-def _zeroed(structure: Structure, names: tuple[str, ...]) -> Structure:
+@per_system
+def _zeroed(system: System, names: tuple[str, ...]) -> System:
     """Return the equations with some parameters at zero, where generic formulas may not hold."""
     if not names:
-        return structure
+        return system
     zeros = {sympy.Symbol(name): sympy.S.Zero for name in names}
     return replace(
-        structure,
-        expanded={name: each.xreplace(zeros) for name, each in structure.expanded.items()},
-        growth={name: each.xreplace(zeros) for name, each in structure.growth.items()},
+        system,
+        expanded={name: each.xreplace(zeros) for name, each in system.expanded.items()},
+        growth={name: each.xreplace(zeros) for name, each in system.growth.items()},
         kinks=tuple(
             replace(kink, options=tuple(each.xreplace(zeros) for each in kink.options))
-            for kink in structure.kinks
+            for kink in system.kinks
         ),
         token=uuid.uuid4().hex,
     )

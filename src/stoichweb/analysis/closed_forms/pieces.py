@@ -12,15 +12,15 @@ from stoichweb.analysis.closed_forms.conditions import (
     simplified,
 )
 from stoichweb.analysis.closed_forms.reading import NodeReader, on_branch, on_face
-from stoichweb.core.equations import LEAST, equations_of
-from stoichweb.core.graph import INFINITY, Node, in_order
-from stoichweb.core.structure import Structure, per_structure
-from stoichweb.solvers.algebra.coefficients import IntractableError
-from stoichweb.solvers.algebra.formulas import Formula
-from stoichweb.solvers.algebra.pieces import Piece
-from stoichweb.solvers.algebra.plan import generic_plan
-from stoichweb.solvers.algebra.polynomials import Polynomial, exponent, variables_of
-from stoichweb.solvers.roots.find import check_autonomous
+from stoichweb.core.expressions.equations import LEAST
+from stoichweb.core.expressions.graph import INFINITY, Node, in_order
+from stoichweb.core.system import System, per_system
+from stoichweb.solvers.equilibria.algebra.coefficients import IntractableError
+from stoichweb.solvers.equilibria.algebra.decomposition import generic_decomposition
+from stoichweb.solvers.equilibria.algebra.formulas import Formula
+from stoichweb.solvers.equilibria.algebra.pieces import Piece
+from stoichweb.solvers.equilibria.algebra.polynomials import Polynomial, exponent, variables_of
+from stoichweb.solvers.equilibria.roots.find import check_autonomous
 
 TOO_LONG = f"it is past the limit on symbolic work, or on length ({MAX_SYMBOLS:,} symbols)"
 
@@ -38,17 +38,19 @@ class Solution:
     conditions: tuple[Any, ...]
 
 
-@per_structure
-def solve_pieces(structure: Structure) -> tuple[list[Solution], list[tuple[Piece, str]]]:
+@per_system
+def solve_pieces(system: System) -> tuple[list[Solution], list[tuple[Piece, str]]]:
     """Return the closed forms, the fullest first, and the pieces that have none, with reasons."""
-    check_autonomous(structure)
-    plan = generic_plan(structure)
-    algebra = Algebra(structure)
+    check_autonomous(system)
+    decomposition = generic_decomposition(system)
+    algebra = Algebra(system)
     coefficient = NodeReader(algebra)
     solutions: list[Solution] = []
-    unsolved = [(piece, "its equations can't be reduced to one unknown") for piece in plan.unsolved]
+    unsolved = [
+        (piece, "its equations can't be reduced to one unknown") for piece in decomposition.unsolved
+    ]
     # The simplest go first, so that they are not the ones lost if the budget runs out.
-    for formula in sorted(plan.formulas, key=lambda each: -sum(each.piece.absent)):
+    for formula in sorted(decomposition.formulas, key=lambda each: -sum(each.piece.absent)):
         try:
             solutions += list(_solutions(formula, coefficient))
         except NoClosedFormError as error:
@@ -61,19 +63,19 @@ def solve_pieces(structure: Structure) -> tuple[list[Solution], list[tuple[Piece
 
 def branch_conditions(at: NodeReader, piece: Piece) -> list[Condition]:
     """Return the conditions under which each chosen option is the least."""
-    structure = at.algebra.structure
+    system = at.algebra.system
     conditions = []
-    for options, choice in zip(equations_of(structure).free.options, piece.choices, strict=True):
+    for options, choice in zip(system.equations.free.options, piece.choices, strict=True):
         if choice != LEAST:
-            nodes = on_piece(structure, options, piece)
+            nodes = on_piece(system, options, piece)
             chosen = at(nodes[choice])
             conditions += [Condition(at(each) - chosen) for each in nodes if each is not INFINITY]
     return conditions
 
 
-def on_piece(structure: Structure, nodes: Sequence[Node], piece: Piece) -> list[Node]:
+def on_piece(system: System, nodes: Sequence[Node], piece: Piece) -> list[Node]:
     """Restrict nodes of the free form to one face and branch."""
-    return on_face(structure, on_branch(structure, nodes, piece.choices), piece.absent)
+    return on_face(system, on_branch(system, nodes, piece.choices), piece.absent)
 
 
 def zeros_of(value: Factored, unknown: int) -> list[Factored]:
@@ -132,7 +134,7 @@ def _next_state(
         return []
     if len(parts) <= 3:
         return algebra.roots(parts)
-    index = algebra.index(list(algebra.structure.states)[unknown])
+    index = algebra.index(list(algebra.system.states)[unknown])
     x = algebra.variable(algebra.variables[index])
     whole = sum((part * x**k for k, part in enumerate(parts)), algebra.number(0))
     if sum(k * factor.degree(index) for factor, k in whole.powers.items()) != len(parts) - 1:
@@ -149,15 +151,15 @@ def _is_infinite(output: Node) -> bool:
 
 
 def _feasibility(algebra: Algebra, piece: Piece, states: Sequence[Factored]) -> list[Condition]:
-    structure = algebra.structure
-    equations = equations_of(structure)
-    if any(map(_is_infinite, on_piece(structure, equations.free.balances, piece))):
+    system = algebra.system
+    equations = system.equations
+    if any(map(_is_infinite, on_piece(system, equations.free.balances, piece))):
         raise ImpossibleError  # as where a ratio of two absent species is 0/0
-    at = NodeReader(algebra, dict(zip(structure.states, states, strict=True)))
+    at = NodeReader(algebra, dict(zip(system.states, states, strict=True)))
     conditions = branch_conditions(at, piece)
     for i, state in enumerate(states):
         if not piece.absent[i]:
-            conditions += in_range(state, structure.state_bounds[i], strict=equations.divided[i])
-    derived = zip(equations.free.derived, structure.derived.values(), strict=True)
-    constraints = on_piece(structure, [node for node, each in derived if each.nonnegative], piece)
+            conditions += in_range(state, system.state_bounds[i], strict=equations.divided[i])
+    derived = zip(equations.free.derived, system.derived.values(), strict=True)
+    constraints = on_piece(system, [node for node, each in derived if each.nonnegative], piece)
     return conditions + [Condition(at(node)) for node in constraints if node is not INFINITY]

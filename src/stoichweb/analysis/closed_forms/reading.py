@@ -9,8 +9,8 @@ from typing import Any
 import sympy
 
 from stoichweb.analysis.closed_forms.algebra import Algebra, Factored
-from stoichweb.core.equations import LEAST, equations_of
-from stoichweb.core.graph import (
+from stoichweb.core.expressions.equations import LEAST
+from stoichweb.core.expressions.graph import (
     INFINITY,
     ZERO,
     Function,
@@ -20,9 +20,9 @@ from stoichweb.core.graph import (
     substitute,
     variable,
 )
-from stoichweb.core.lowering import lower
-from stoichweb.core.structure import Structure, per_structure
-from stoichweb.solvers.algebra.coefficients import IntractableError
+from stoichweb.core.expressions.lowering import lower
+from stoichweb.core.system import System, per_system
+from stoichweb.solvers.equilibria.algebra.coefficients import IntractableError
 
 _ARITHMETIC: dict[str, Callable[..., Factored]] = {
     "neg": operator.neg,
@@ -36,19 +36,19 @@ _IN_DERIVATIVES = sympy.sqrt, sympy.exp, sympy.log, sympy.sin, sympy.cos, sympy.
 _RELATIONS = {"<": sympy.Lt, "<=": sympy.Le, "==": sympy.Eq}
 
 
-def on_branch(structure: Structure, nodes: Sequence[Node], choices: Sequence[int]) -> list[Node]:
+def on_branch(system: System, nodes: Sequence[Node], choices: Sequence[int]) -> list[Node]:
     """In nodes of the free form, put the chosen option in place of each minimum that has one."""
     found = list(nodes)
-    kinks = zip(equations_of(structure).free.options, choices, strict=True)
+    kinks = zip(system.equations.free.options, choices, strict=True)
     for options, choice in reversed(list(kinks)):  # an option may hold earlier minima
         if choice != LEAST:
             found = substitute(found, {functools.reduce(minimum, options): options[choice]})
     return found
 
 
-def on_face(structure: Structure, nodes: Sequence[Node], absent: Sequence[bool]) -> list[Node]:
+def on_face(system: System, nodes: Sequence[Node], absent: Sequence[bool]) -> list[Node]:
     """Set the absent species to zero."""
-    states = zip(equations_of(structure).states, absent, strict=True)
+    states = zip(system.equations.states, absent, strict=True)
     return substitute(nodes, {state: ZERO for state, gone in states if gone})
 
 
@@ -94,17 +94,17 @@ class NodeReader:
         written = [each.expression for each in args]
         if node.op == "min":
             return algebra.opaque(sympy.Min(*written, evaluate=False), *args)
-        function = sympy.Abs if node.op == "abs" else _functions(algebra.structure).get(node.value)
+        function = sympy.Abs if node.op == "abs" else _functions(algebra.system).get(node.value)
         if function is None:
             raise IntractableError
         return algebra.opaque(function(*written), *args)
 
 
-@per_structure
-def _functions(structure: Structure) -> dict[Function, Any]:
+@per_system
+def _functions(system: System) -> dict[Function, Any]:
     """Find the SymPy function behind each of the graph's, by lowering a sample of each."""
-    options = (option for kink in structure.kinks for option in kink.options)
-    used = sympy.Tuple(*structure.expanded.values(), *options).atoms(sympy.Function)
+    options = (option for kink in system.kinks for option in kink.options)
+    used = sympy.Tuple(*system.expanded.values(), *options).atoms(sympy.Function)
     arities = {each.func: len(each.args) for each in used if not isinstance(each, sympy.Piecewise)}
     arities |= {sympy.Pow: 2} | dict.fromkeys(_IN_DERIVATIVES, 1)
     found = {}

@@ -16,13 +16,13 @@ from stoichweb.analysis.closed_forms.forms import (
     written,
 )
 from stoichweb.analysis.closed_forms.reading import NodeReader, on_branch, on_face, read
-from stoichweb.core import calculus
 from stoichweb.core.arguments import model_of
-from stoichweb.core.equations import equations_of
 from stoichweb.core.errors import BadTypeError, BadValueError, TooLargeError
-from stoichweb.core.graph import ZERO, Node
+from stoichweb.core.expressions import calculus
+from stoichweb.core.expressions.graph import ZERO, Node
 from stoichweb.core.model import Model
-from stoichweb.solvers import hurwitz
+from stoichweb.core.system import system_of
+from stoichweb.solvers.stability import hurwitz
 
 _MAX_STATES = 30
 _MAX_RESIDENTS = 5
@@ -62,10 +62,10 @@ def jacobian(
     """
     owner = subject.model if isinstance(subject, ClosedForm) else subject
     model = model_of(owner, "symbolic.jacobian", batches=False)
-    structure, n = model._structure, len(model.state_names)
+    system, n = system_of(model), len(model.state_names)
     if n > _MAX_STATES:
         raise TooLargeError(
-            f"{structure.name} has {n} states, and the limit for a symbolic Jacobian is "
+            f"{system.name} has {n} states, and the limit for a symbolic Jacobian is "
             f"{_MAX_STATES}. Use model.without(...), or model.jacobian(t, y) for numbers."
         )
     if limitation is not None and (owner is not subject or not isinstance(limitation, Mapping)):
@@ -79,11 +79,11 @@ def jacobian(
         elif explicit:
             raise BadValueError("explicit=True needs a closed form, from sw.symbolic.equilibria.")
         else:
-            equations = equations_of(structure)
-            choices = choices_for(structure, limitation or {})
-            rates = on_branch(structure, equations.free.rates, choices)
+            equations = system.equations
+            choices = choices_for(system, limitation or {})
+            rates = on_branch(system, equations.free.rates, choices)
             nodes = calculus.jacobian(rates, equations.states)
-            entries = written(NodeReader(Algebra(structure)), nodes)
+            entries = written(NodeReader(Algebra(system)), nodes)
     return sympy.ImmutableMatrix(n, n, entries)
 
 
@@ -148,14 +148,14 @@ def _reader(form: ClosedForm, explicit: bool) -> NodeReader:
         return form._reader()
     # A state that is zero without being absent must not be taken for a positive symbol.
     zeros = {name: each for name, each in form.state.items() if each == 0}
-    return reader_at(Algebra(form.model._structure), zeros)
+    return reader_at(Algebra(system_of(form.model)), zeros)
 
 
 def _entries(form: ClosedForm) -> list[Node]:
     """The Jacobian at an equilibrium, row by row: d(x g)/dx = g + x dg/dx, and x or g is zero."""
-    structure, piece = form.model._structure, form._solution.piece
-    equations, n = equations_of(structure), len(piece.absent)
-    balances = on_branch(structure, equations.free.balances, piece.choices)
+    system, piece = system_of(form.model), form._solution.piece
+    equations, n = system.equations, len(piece.absent)
+    balances = on_branch(system, equations.free.balances, piece.choices)
     entries = []
     for i, state in enumerate(equations.states):
         if piece.absent[i]:
@@ -163,4 +163,4 @@ def _entries(form: ClosedForm) -> list[Node]:
         else:
             slopes = calculus.jacobian([balances[i]], equations.states)
             entries += [state * slope if equations.divided[i] else slope for slope in slopes]
-    return on_face(structure, entries, piece.absent)
+    return on_face(system, entries, piece.absent)

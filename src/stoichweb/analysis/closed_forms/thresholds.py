@@ -21,13 +21,13 @@ from stoichweb.analysis.closed_forms.pieces import (
     zeros_of,
 )
 from stoichweb.analysis.closed_forms.reading import NodeReader, on_face, read
-from stoichweb.core.arrays import FrozenMap
-from stoichweb.core.equations import LEAST, equations_of
 from stoichweb.core.errors import BadValueError, suggest
-from stoichweb.core.structure import Structure
-from stoichweb.solvers.algebra.coefficients import IntractableError
-from stoichweb.solvers.algebra.pieces import Piece
-from stoichweb.solvers.readings import community_label
+from stoichweb.core.expressions.equations import LEAST
+from stoichweb.core.numerics.arrays import FrozenMap
+from stoichweb.core.system import System, system_of
+from stoichweb.solvers.equilibria.algebra.coefficients import IntractableError
+from stoichweb.solvers.equilibria.algebra.pieces import Piece
+from stoichweb.solvers.equilibria.readings import community_label
 
 
 def invasion_thresholds(form: ClosedForm, parameter: str) -> Formulas:
@@ -53,18 +53,18 @@ def invasion_thresholds(form: ClosedForm, parameter: str) -> Formulas:
     >>> sw.symbolic.invasion_thresholds(plants, "S")["S", "H (H: carbon)"]
     q_P*(m + sigma)/(a*e)
     """
-    structure = form_of(form, "invasion_thresholds").model._structure
-    if not isinstance(parameter, str) or parameter not in structure.parameters:
+    system = system_of(form_of(form, "invasion_thresholds").model)
+    if not isinstance(parameter, str) or parameter not in system.parameters:
         raise BadValueError(
-            f"{parameter!r} is not one scalar parameter of {structure.name}. "
-            + suggest(parameter, structure.parameters)
+            f"{parameter!r} is not one scalar parameter of {system.name}. "
+            + suggest(parameter, system.parameters)
         )
     found: list[Formula] = []
     unsolved = {}
     with within_limits("The thresholds"):
         at = form._reader()
         residents = [Condition.of(at.algebra, each) for each in form.conditions]
-        for case, invader, piece in _invasions(structure, form._solution.piece):
+        for case, invader, piece in _invasions(system, form._solution.piece):
             at.algebra.integers.spend(1_000)
             try:
                 for value, conditions in _thresholds(at, invader, piece, parameter, residents):
@@ -78,31 +78,31 @@ def invasion_thresholds(form: ClosedForm, parameter: str) -> Formulas:
     return Formulas(form.model, FrozenMap(unsolved), title, tuple(found))
 
 
-def _invasions(structure: Structure, piece: Piece) -> Iterator[tuple[str, int, Piece]]:
+def _invasions(system: System, piece: Piece) -> Iterator[tuple[str, int, Piece]]:
     """Yield each absent species on each branch of its own minima, with a label."""
-    equations = equations_of(structure)
-    growths = on_face(structure, equations.forced.balances, piece.absent)
-    for i, name in enumerate(structure.states):
+    equations = system.equations
+    growths = on_face(system, equations.forced.balances, piece.absent)
+    for i, name in enumerate(system.states):
         if not piece.absent[i]:
             continue
         acts = [node.value in growths[i].inputs for node in equations.choices]
         open_options = [
             range(len(kink.names)) if acts[k] and piece.choices[k] == LEAST else [LEAST]
-            for k, kink in enumerate(structure.kinks)
+            for k, kink in enumerate(system.kinks)
         ]
         for own in itertools.product(*open_options):
             choices = tuple(map(max, own, piece.choices))
-            label = community_label([name], limitation_on(structure, own))
+            label = community_label([name], limitation_on(system, own))
             yield label, i, replace(piece, choices=choices)
 
 
 def _thresholds(
     at: NodeReader, invader: int, piece: Piece, parameter: str, residents: list[Condition]
 ) -> Iterator[tuple[Factored, list[Condition]]]:
-    algebra, structure = at.algebra, at.algebra.structure
+    algebra, system = at.algebra, at.algebra.system
     unknown = algebra.index(parameter)
     try:
-        growth = at(on_piece(structure, [equations_of(structure).free.balances[invader]], piece)[0])
+        growth = at(on_piece(system, [system.equations.free.balances[invader]], piece)[0])
         conditions = residents + branch_conditions(at, piece)
     except ZeroDivisionError:  # an infinite option is never the least
         return

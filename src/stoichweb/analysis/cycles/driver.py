@@ -10,12 +10,13 @@ from stoichweb.analysis.cycles.results import LimitCycle, NoCycleError
 from stoichweb.analysis.cycles.search import search
 from stoichweb.analysis.cycles.starts import beside
 from stoichweb.core.arguments import model_of
-from stoichweb.core.arrays import Floats
 from stoichweb.core.errors import BadValueError, StoichwebError
 from stoichweb.core.model import Model
-from stoichweb.solvers.equilibria import solve_one
+from stoichweb.core.numerics.arrays import Floats
+from stoichweb.core.system import system_of
+from stoichweb.solvers.equilibria.driver import solve_one
 from stoichweb.solvers.simulation.initial import initial_values
-from stoichweb.solvers.verdicts import UNSTABLE
+from stoichweb.solvers.stability.verdicts import UNSTABLE
 
 _RTOL = 1e-11
 # Integrator steps for the first start, and for each start beside an equilibrium.
@@ -52,9 +53,9 @@ def limit_cycle(model: Model, initial: Any = None) -> LimitCycle:
     (195.600998, '6.28590e-08')
     """
     model = model_of(model, "limit_cycle", batches=False)
-    if model._structure.depends_on_time:
+    if system_of(model).depends_on_time:
         raise BadValueError(
-            f"The equations of {model._structure.name} depend on time, and limit_cycle is for "
+            f"The equations of {system_of(model).name} depend on time, and limit_cycle is for "
             "cycles that a model makes by itself. Follow a forced model with sw.simulate."
         )
     values = initial_values(model, initial)

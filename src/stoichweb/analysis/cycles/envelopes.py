@@ -10,10 +10,11 @@ from stoichweb.analysis.cycles.orbit import Orbit
 from stoichweb.analysis.cycles.results import ByQuantity
 from stoichweb.analysis.cycles.search import search
 from stoichweb.analysis.cycles.starts import beside, default_start
-from stoichweb.core.arrays import Floats, read_only
+from stoichweb.core.display.tables import Table, Tabular
 from stoichweb.core.extras import require
 from stoichweb.core.model import Model
-from stoichweb.core.tables import Table, Tabular
+from stoichweb.core.numerics.arrays import Floats, read_only
+from stoichweb.core.system import system_of
 
 _RTOL, _BUDGET = 1e-9, 20_000
 # Where a cycle is already known, others are looked for at one value in this many.
@@ -66,7 +67,7 @@ class CycleBranch(Tabular):
         >>> list(diagram.cycles[0].to_pandas())[:4]
         ['K', 'period', 'x_minimum', 'x_maximum']
         """
-        return require("pandas").DataFrame(self._columns(self.model._structure.quantities))
+        return require("pandas").DataFrame(self._columns(system_of(self.model).quantities))
 
     def _columns(self, names: Sequence[str]) -> dict[str, Floats]:
         columns = {self.parameter: self.values, "period": self.period}
@@ -195,7 +196,7 @@ def _branch(model: Model, name: str, values: Floats, cycles: dict[int, _Cycle]) 
         return read_only(np.array([getattr(cycles[i], part) for i in positions]).T)
 
     lowest, highest = (
-        ByQuantity(zip(model._structure.quantities, gathered(part), strict=True))
+        ByQuantity(zip(system_of(model).quantities, gathered(part), strict=True))
         for part in ("lowest", "highest")
     )
     period = gathered("period")

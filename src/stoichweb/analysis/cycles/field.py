@@ -7,20 +7,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from stoichweb.core.arrays import Bools, Floats, stack
 from stoichweb.core.model import Model
+from stoichweb.core.numerics.arrays import Bools, Floats, stack
+from stoichweb.core.system import columns_of, system_of
 from stoichweb.solvers.simulation.coordinates import (
     decode,
     finite_or_zero,
     is_absent,
     logged_states,
     plain_populations,
-    system_of,
+    transformed_equations,
 )
 from stoichweb.solvers.simulation.flow import Flow
 from stoichweb.solvers.simulation.integrators import advance
 from stoichweb.solvers.simulation.paths import Path
-from stoichweb.solvers.simulation.plan import Plan
+from stoichweb.solvers.simulation.problem import Problem
 
 # The most steps in one integration, and so in one period.
 MAX_STEPS = 100_000
@@ -34,25 +35,25 @@ class Field:
     """A model's rates and paths. It notes the steps spent and how large each state has been."""
 
     def __init__(self, model: Model, start: Floats) -> None:
-        self.model, self.structure, self.values = model, model._structure, model._columns
-        self.logged = np.array(logged_states(self.structure))
-        self.plain = plain_populations(self.structure)
-        self.low, self.high = np.array(self.structure.state_bounds).T
+        self.model, self.system, self.values = model, system_of(model), columns_of(model)
+        self.logged = np.array(logged_states(self.system))
+        self.plain = plain_populations(self.system)
+        self.low, self.high = np.array(self.system.state_bounds).T
         self.largest = np.abs(start)
         self.steps = 0
-        self._plan = Plan.of(model, np.array([0.0, 1.0]), max_steps=MAX_STEPS)
+        self._problem = Problem.of(model, np.array([0.0, 1.0]), max_steps=MAX_STEPS)
 
     def states(self, z: Floats) -> Floats:
-        return decode(self.structure, z)
+        return decode(self.system, z)
 
     def rates(self, z: Floats) -> Floats:
-        system = system_of(self.structure, bool(is_absent(z).any()))
-        return stack(system.rates(np.float64(0), z, self.values), z.shape[1:])
+        equations = transformed_equations(self.system, bool(is_absent(z).any()))
+        return stack(equations.rates(np.float64(0), z, self.values), z.shape[1:])
 
     def jacobians(self, z: Floats, weights: Floats) -> Floats:
         """Return a matrix for each point, in weighted coordinates; zero where a weight is."""
-        system = system_of(self.structure, bool(is_absent(z).any()))
-        flat = stack(system.jacobian(np.float64(0), z, self.values), z.shape[1:])
+        equations = transformed_equations(self.system, bool(is_absent(z).any()))
+        flat = stack(equations.jacobian(np.float64(0), z, self.values), z.shape[1:])
         matrices = flat.T.reshape(-1, len(z), len(z))
         weighted: Floats = finite_or_zero(matrices * weights[:, None] / weights)
         return weighted
@@ -60,8 +61,8 @@ class Field:
     def flow(self, z: Floats, span: float, rtol: float, max_steps: int = MAX_STEPS) -> Flow:
         depth = np.where(self.low < 0, _LEAST_SIZE, _LEAST_SIZE**2)
         atol = {i: each for i, each in enumerate(rtol * depth * self.largest) if each > 0}
-        plan = replace(self._plan, rtol=rtol, atol=atol, max_step=span, max_steps=max_steps)
-        flow = Flow(plan, self.values, z[:, None], 0.0, span)
+        problem = replace(self._problem, rtol=rtol, atol=atol, max_step=span, max_steps=max_steps)
+        flow = Flow(problem, self.values, z[:, None], 0.0, span)
         flow.deepens = self.plain
         return flow
 

@@ -10,12 +10,11 @@ import numpy as np
 
 from stoichweb.analysis.cycles.field import Field
 from stoichweb.analysis.cycles.sections import Loop
-from stoichweb.core.arrays import Bools, Floats, stack
-from stoichweb.core.calculus import jacobian
-from stoichweb.core.codegen import Compiled
-from stoichweb.core.equations import equations_of
-from stoichweb.core.graph import Node, in_order
-from stoichweb.core.structure import Structure, per_structure
+from stoichweb.core.expressions.calculus import jacobian
+from stoichweb.core.expressions.codegen import Compiled
+from stoichweb.core.expressions.graph import Node, in_order
+from stoichweb.core.numerics.arrays import Bools, Floats, stack
+from stoichweb.core.system import System, per_system
 from stoichweb.solvers.simulation.coordinates import decode
 from stoichweb.solvers.simulation.paths import Path, crossing_times
 
@@ -104,34 +103,34 @@ def _product(matrices: Floats) -> Floats:
     return product
 
 
-@per_structure
-def _thresholds(structure: Structure) -> tuple[list[Node], list[Node]]:
+@per_system
+def _thresholds(system: System) -> tuple[list[Node], list[Node]]:
     """Return what changes sign at each kink of the rates, and at each possible jump in them."""
-    nodes = in_order(equations_of(structure).free.rates)
+    nodes = in_order(system.equations.free.rates)
     kinks = [node.args[0] - node.args[1] for node in nodes if node.op == "min"]
     return kinks, [node.args[0] - node.args[1] for node in nodes if node.op in ("<", "<=")]
 
 
-@per_structure
-def _compiled_gaps(structure: Structure) -> Compiled:
-    kinks, jumps = _thresholds(structure)
-    return equations_of(structure).compile([*kinks, *jumps])
+@per_system
+def _compiled_gaps(system: System) -> Compiled:
+    kinks, jumps = _thresholds(system)
+    return system.equations.compile([*kinks, *jumps])
 
 
-@per_structure
-def _compiled_jump(structure: Structure, j: int) -> Compiled:
-    equations, gap = equations_of(structure), _thresholds(structure)[1][j]
+@per_system
+def _compiled_jump(system: System, j: int) -> Compiled:
+    equations, gap = system.equations, _thresholds(system)[1][j]
     return equations.compile([gap, *jacobian([gap], equations.states)])
 
 
 def _evaluate(field: Field, compiled: Compiled, z: Floats) -> Floats:
-    states = decode(field.structure, z, floored=True)
+    states = decode(field.system, z, floored=True)
     return stack(compiled(np.float64(0), states, field.values), z.shape[1:])
 
 
 def _beside_kinks(field: Field, loop: Loop, rtol: float) -> Floats:
     """Return a time just before and just after each kink on a loop."""
-    compiled = _compiled_gaps(field.structure)
+    compiled = _compiled_gaps(field.system)
     negative = _evaluate(field, compiled, loop.z) < 0
     which, steps = np.nonzero(negative[:, 1:] != negative[:, :-1])
     if not steps.size:
@@ -156,9 +155,9 @@ def _jumps(
     A disturbed path meets the jump a little earlier or later, which the Jacobian doesn't show.
     """
     found = {}
-    for j in range(len(_thresholds(field.structure)[1])):
+    for j in range(len(_thresholds(field.system)[1])):
         z = samples.step_ends
-        values = _evaluate(field, _compiled_jump(field.structure, j), z)
+        values = _evaluate(field, _compiled_jump(field.system, j), z)
         for k in np.flatnonzero(np.diff(values[0] < 0)).tolist():
             slopes = values[1:, k] * np.where(field.logged, field.states(z[:, k]), 1)
             normal = (slopes / weights)[moving]

@@ -8,8 +8,8 @@ import numpy as np
 from stoichweb.analysis.cycles.field import Field
 from stoichweb.analysis.cycles.floquet import carry, volume_factor
 from stoichweb.analysis.cycles.shooting import Turn
-from stoichweb.core.arrays import Floats
-from stoichweb.core.equations import equations_of, evaluate_part
+from stoichweb.core.numerics.arrays import Floats
+from stoichweb.core.system import Part
 from stoichweb.core.terms import COLIMITED
 from stoichweb.solvers.simulation.coordinates import decode, is_absent
 from stoichweb.solvers.simulation.switches import IDLE, TIED, limiting_options
@@ -72,9 +72,10 @@ class Orbit:
         field = self.field
         rates = np.full(len(self.absent), np.nan)
         for i in np.flatnonzero(self.absent):
-            divided = equations_of(field.structure).divided[i]
-            part, row = ("balances", i) if divided else ("jacobian", i * (len(rates) + 1))
-            growth = evaluate_part(field.structure, part, 0.0, self._seen, field.values)[row]
+            divided = field.system.equations.divided[i]
+            part: Part = "balances" if divided else "jacobian"
+            row = i if divided else i * (len(rates) + 1)
+            growth = field.system.evaluate(part, 0.0, self._seen, field.values)[row]
             rates[i] = growth @ self.samples.durations / self.period
         return rates
 
@@ -111,10 +112,10 @@ class Orbit:
     @property
     def limitation(self) -> dict[str, dict[str, float]]:
         """For each minimum that acts, the share of the period in which each option is least."""
-        structure, durations = self.field.structure, self.samples.durations
-        least = limiting_options(structure, np.float64(0), self._seen, self.field.values, 1e-12)
+        system, durations = self.field.system, self.samples.durations
+        least = limiting_options(system, np.float64(0), self._seen, self.field.values, 1e-12)
         found = {}
-        for kink, options in zip(structure.kinks, least, strict=True):
+        for kink, options in zip(system.kinks, least, strict=True):
             if (options == IDLE).all():
                 continue
             times = {name: durations[options == i].sum() for i, name in enumerate(kink.names)}
@@ -125,10 +126,10 @@ class Orbit:
 
     @property
     def _seen(self) -> Floats:
-        return decode(self.field.structure, self.samples.z, floored=True)
+        return decode(self.field.system, self.samples.z, floored=True)
 
     def _quantities(self, z: Floats) -> Floats:
         field = self.field
-        seen = decode(field.structure, z, floored=True)
-        derived = evaluate_part(field.structure, "derived", 0.0, seen, field.values)
+        seen = decode(field.system, z, floored=True)
+        derived = field.system.evaluate("derived", 0.0, seen, field.values)
         return np.vstack([field.states(z), derived])

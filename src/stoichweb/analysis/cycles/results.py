@@ -11,12 +11,13 @@ from numpy.typing import NDArray
 
 from stoichweb.analysis.cycles.orbit import Orbit
 from stoichweb.analysis.cycles.search import NoCycle
-from stoichweb.core.arrays import Floats, FrozenMap, read_only
+from stoichweb.core.display.plottable import Plottable
+from stoichweb.core.display.tables import Table, Tabular, format_cell
 from stoichweb.core.errors import StoichwebError, UnknownNameError, suggest
 from stoichweb.core.extras import require
 from stoichweb.core.model import Model
-from stoichweb.core.plottable import Plottable
-from stoichweb.core.tables import Table, Tabular, format_cell
+from stoichweb.core.numerics.arrays import Floats, FrozenMap, read_only
+from stoichweb.core.system import system_of
 
 # The longest gap between output times is one part in this many of the period.
 _LEAST_POINTS = 400
@@ -81,19 +82,19 @@ class LimitCycle(Tabular, Plottable):
 
     @classmethod
     def _of(cls, model: Model, orbit: Orbit) -> LimitCycle:
-        structure, period = model._structure, orbit.period
+        system, period = system_of(model), orbit.period
 
         def by_name(values: Floats) -> ByQuantity:
-            return ByQuantity(zip(structure.quantities, values.tolist(), strict=True))
+            return ByQuantity(zip(system.quantities, values.tolist(), strict=True))
 
         with np.errstate(all="ignore"):
             lowest, highest, peak_times = orbit.extremes(rounds=3)
             zero = peak_times[(highest - lowest > 1e-8 * np.abs(highest)).argmax()]
             steps = (orbit.turn.loop.t[::4] - zero) % period
             t = np.union1d(np.linspace(0, period, _LEAST_POINTS + 1), steps)
-            rates = dict(zip(structure.states, orbit.invasion_rates.tolist(), strict=True))
-            moving = dict(zip(structure.states, orbit.turn.moving, strict=True))
-            absent = dict(zip(structure.states, orbit.absent, strict=True))
+            rates = dict(zip(system.states, orbit.invasion_rates.tolist(), strict=True))
+            moving = dict(zip(system.states, orbit.turn.moving, strict=True))
+            absent = dict(zip(system.states, orbit.absent, strict=True))
             return cls(
                 model=model,
                 period=period,
@@ -103,14 +104,14 @@ class LimitCycle(Tabular, Plottable):
                 mean=by_name(orbit.means),
                 multipliers=read_only(orbit.multipliers),
                 limitation=FrozenMap({k: FrozenMap(v) for k, v in orbit.limitation.items()}),
-                present=tuple(name for name in structure.species if moving[name]),
-                invasion_rates=FrozenMap({n: rates[n] for n in structure.species if absent[n]}),
+                present=tuple(name for name in system.species if moving[name]),
+                invasion_rates=FrozenMap({n: rates[n] for n in system.species if absent[n]}),
                 _quantities=orbit.quantities_at((t % period + zero) % period),
             )
 
     def __getitem__(self, name: str) -> Floats:
         """Return a state or a derived quantity at the times ``t``, in its declared unit."""
-        values: Floats = self._quantities[self.model._structure.quantity_index(name)]
+        values: Floats = self._quantities[system_of(self.model).quantity_index(name)]
         return read_only(values)
 
     @property
@@ -131,15 +132,15 @@ class LimitCycle(Tabular, Plottable):
         >>> list(sw.limit_cycle(sw.models.AndersenHerbivore(N_T=20)).to_pandas())
         ['t', 'x', 'y', 'N_x', 'k', 'I', 'quality', 'g']
         """
-        columns = {name: self[name] for name in self.model._structure.quantities}
+        columns = {name: self[name] for name in system_of(self.model).quantities}
         return require("pandas").DataFrame({"t": self.t, **columns})
 
     def _table(self) -> Table:
-        structure = self.model._structure
+        system = system_of(self.model)
         rows = [
             [name, self.minimum[name], self.mean[name], self.maximum[name], unit or None]
-            for name in structure.quantities
-            for unit in [structure.declaration(name).unit]
+            for name in system.quantities
+            for unit in [system.declaration(name).unit]
         ]
         notes = {
             "Period": f"{self.period:.8g} {self.model.time_unit}".strip(),

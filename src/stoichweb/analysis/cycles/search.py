@@ -8,8 +8,9 @@ from stoichweb.analysis.cycles.field import Field, extent
 from stoichweb.analysis.cycles.orbit import Orbit
 from stoichweb.analysis.cycles.sections import guess_loops
 from stoichweb.analysis.cycles.shooting import CLOSED, COLLAPSED, NEUTRAL, Shooter
-from stoichweb.core.arrays import Bools, Floats
 from stoichweb.core.model import Model
+from stoichweb.core.numerics.arrays import Bools, Floats
+from stoichweb.core.system import system_of
 from stoichweb.solvers.simulation.coordinates import ABSENT, UNBOUNDED, encode, is_absent
 from stoichweb.solvers.simulation.integrators import OUT_OF_STEPS
 from stoichweb.solvers.simulation.paths import Path
@@ -44,7 +45,7 @@ class _Search:
         self.field = Field(model, start)
         self.shooter = Shooter(self.field, start, rtol)
         self.start = start
-        self.z = encode(model._structure, start[:, None])[:, 0]
+        self.z = encode(system_of(model), start[:, None])[:, 0]
         self.time_scale = self._time_scale()
         self.elapsed = 0.0
         self.still_legs = 0
@@ -143,8 +144,8 @@ class _Search:
         state = field.states(z)
         state[~field.logged & (np.abs(state) < 1e-10 * field.largest)] = 0
         gone = (state == 0) & (self.start > 0)
-        names = [name for name, lost in zip(field.structure.states, gone, strict=True) if lost]
-        lost = ", ".join(name for name in names if name in field.structure.species)
+        names = [name for name, lost in zip(field.system.states, gone, strict=True) if lost]
+        lost = ", ".join(name for name in names if name in field.system.species)
         return NoCycle("extinction" if lost else "equilibrium", state, lost)
 
     def _breach(self, path: Path) -> NoCycle | None:
@@ -152,7 +153,7 @@ class _Search:
         flow = self.field.flow(path.z[:, 0], float(path.elapsed[-1]), _LEG_RTOL)
         rates, margins, _ = flow.survey(path.elapsed, path.z)
         for point, limit in np.argwhere(margins.T < 0)[:1]:
-            name, problem, _ = flow.system.limits[limit]
+            name, problem, _ = flow.equations.limits[limit]
             z = path.z[:, max(point - 1, 0)]
             if problem == UNBOUNDED:
                 return self._ending("unbounded", z, name)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from stoichweb.analysis.cycles.field import Field, extent
-from stoichweb.core.arrays import Bools, Floats, Ints
+from stoichweb.core.numerics.arrays import Bools, Floats, Ints
 from stoichweb.solvers.simulation.paths import Path
 
 # A return is close if it misses by less than this share of the path's extent.

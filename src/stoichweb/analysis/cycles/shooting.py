@@ -14,7 +14,7 @@ from stoichweb.analysis.cycles.field import Field
 from stoichweb.analysis.cycles.floquet import Samples, carry_across, sample
 from stoichweb.analysis.cycles.sections import Loop, Section, go_round
 from stoichweb.analysis.cycles.totals import Totals
-from stoichweb.core.arrays import Bools, Floats
+from stoichweb.core.numerics.arrays import Bools, Floats
 from stoichweb.solvers.simulation.coordinates import ABSENT
 
 CLOSED, NEUTRAL, COLLAPSED, OPEN = "closed", "neutral", "collapsed", "open"

@@ -3,8 +3,9 @@
 import numpy as np
 
 from stoichweb.analysis.cycles.field import Field
-from stoichweb.core.arrays import Floats
 from stoichweb.core.model import Model
+from stoichweb.core.numerics.arrays import Floats
+from stoichweb.core.system import system_of
 from stoichweb.solvers.simulation.coordinates import encode
 
 # The relative step away from the equilibrium, and an absent species' share of its default.
@@ -19,11 +20,11 @@ def default_start(model: Model) -> Floats:
 def beside(model: Model, state: Floats) -> list[Floats]:
     """Return starts along the least stable direction, with a few of every absent species."""
     usual = np.abs(default_start(model))
-    is_species = np.isin(model.state_names, model._structure.species)
+    is_species = np.isin(model.state_names, system_of(model).species)
     seeded = np.where(is_species & (state == 0), _SEED * np.where(usual > 0, usual, 1), state)
     field = Field(model, np.where(state == 0, usual, state))
     with np.errstate(all="ignore"):
-        z = encode(model._structure, seeded[:, None])
+        z = encode(system_of(model), seeded[:, None])
         sizes = np.where(field.logged | (field.largest == 0), 1.0, field.largest)
         present = np.where(is_species | field.logged, state > 0, True)
         if not present.any():

@@ -6,8 +6,7 @@ Each gives a cycle for every value of the total. Shooting must keep to the one i
 import numpy as np
 
 from stoichweb.analysis.cycles.field import Field
-from stoichweb.core.arrays import Bools, Floats
-from stoichweb.core.equations import evaluate_part
+from stoichweb.core.numerics.arrays import Bools, Floats
 
 
 class Totals:
@@ -20,7 +19,7 @@ class Totals:
     def __init__(self, field: Field, moving: Bools, reference: Floats) -> None:
         self._field = field
         n = len(moving)
-        is_species = np.isin(list(field.structure.states), field.structure.species)
+        is_species = np.isin(list(field.system.states), field.system.species)
         species, pools = np.flatnonzero(moving & is_species), np.flatnonzero(moving & ~is_species)
         # Each term is a product of two entries of the state, to which a 1 is appended.
         pairs = [(i, n) for i in np.flatnonzero(moving)] + [(i, j) for i in species for j in pools]
@@ -60,7 +59,7 @@ class Totals:
         shares = np.random.default_rng(0).uniform(0.02, 1, (len(moving), 4 * count + 60))
         signs = np.where(field.low[:, None] < 0, 2 * shares - 1, shares)
         states = (signs.T * field.largest).clip(field.low, field.high).T * moving[:, None]
-        rates = evaluate_part(field.structure, "rates", 0.0, states, field.values)
+        rates = field.system.evaluate("rates", 0.0, states, field.values)
         changes = self._changes(states, rates)
         changes = changes[:, np.isfinite(changes).all(axis=0)]
         if changes.shape[1] < 2 * count:

@@ -9,13 +9,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stoichweb.core.arrays import Bools, Columns, Floats, Ints, stack
-from stoichweb.core.calculus import NEGLIGIBLE, jacobian, magnitude
-from stoichweb.core.equations import equations_of
-from stoichweb.core.graph import Node, in_order
-from stoichweb.core.structure import Structure, per_structure
+from stoichweb.core.expressions.calculus import jacobian, magnitude
+from stoichweb.core.expressions.graph import Node, in_order
+from stoichweb.core.numerics.arrays import Bools, Columns, Floats, Ints, stack
+from stoichweb.core.numerics.tolerances import NEGLIGIBLE
+from stoichweb.core.system import System, per_system
 from stoichweb.core.terms import COLIMITED
-from stoichweb.solvers.readings import label_each
+from stoichweb.solvers.equilibria.readings import label_each
 
 _ROUNDING = 4 * np.finfo(float).eps
 
@@ -56,16 +56,16 @@ class Response:
 
 
 def respond(
-    structure: Structure,
+    system: System,
     derived: tuple[str, ...],
     parameters: tuple[str, ...],
     point: tuple[Floats, Columns, Ints],
     least: Ints,
 ) -> Response:
     """Differentiate equilibria, given as (states, columns, choices), on their own branches."""
-    balances, outputs = _functions(structure, derived, parameters)
+    balances, outputs = _functions(system, derived, parameters)
     states, columns, choices = point
-    present = ~(np.array(equations_of(structure).divided) & (states.T == 0))
+    present = ~(np.array(system.equations.divided) & (states.T == 0))
     growth, scale, by_state, by_parameter = balances(point)
     on_threshold = (~present & _cancels(growth, scale)).any(axis=1)
 
@@ -100,15 +100,15 @@ def respond(
         np.concatenate([moved.values, total.values[:, :k]], axis=1),
         np.concatenate([moved.sizes, total.sizes[:, :k]], axis=1),
     )
-    tied = label_each(structure, states, least, lambda _, limits: COLIMITED in limits.values())
+    tied = label_each(system, states, least, lambda _, limits: COLIMITED in limits.values())
     return Response(slopes, tied.astype(bool) | crosses[:, k:].any(axis=1), singular)
 
 
 class _Linearized:
     """Some nodes, compiled with their derivatives and the magnitudes of both."""
 
-    def __init__(self, structure: Structure, nodes: Sequence[Node], by: Sequence[Node]) -> None:
-        equations = equations_of(structure)
+    def __init__(self, system: System, nodes: Sequence[Node], by: Sequence[Node]) -> None:
+        equations = system.equations
         self._shape = len(nodes), len(equations.states) + len(by)
         outputs = [*nodes, *jacobian(nodes, [*equations.states, *by])]
         self._compiled = equations.compile_forced([*outputs, *map(magnitude, outputs)])
@@ -126,16 +126,16 @@ class _Linearized:
         return values[:, :rows], sizes[:, :rows], by_state, by_parameter
 
 
-@per_structure
+@per_system
 def _functions(
-    structure: Structure, derived: tuple[str, ...], parameters: tuple[str, ...]
+    system: System, derived: tuple[str, ...], parameters: tuple[str, ...]
 ) -> tuple[_Linearized, _Linearized]:
     """Compile the balances; and the derived quantities, then the distance to each corner."""
-    equations = equations_of(structure)
+    equations = system.equations
     form = equations.forced
-    inputs = dict(zip(structure.parameters, equations.parameters, strict=True))
+    inputs = dict(zip(system.parameters, equations.parameters, strict=True))
     by = [inputs[name] for name in parameters]
-    asked = [form.derived[list(structure.derived).index(name)] for name in derived]
+    asked = [form.derived[list(system.derived).index(name)] for name in derived]
 
     def comparisons(nodes: Sequence[Node]) -> list[Node]:
         steps = in_order([*nodes, *jacobian(nodes, [*equations.states, *by])])
@@ -146,7 +146,7 @@ def _functions(
     options = {option for each in form.options for option in each[1:]}
     corners = [each for each in comparisons(form.balances) if each.args[0] not in options]
     gaps = [each.args[0] - each.args[1] for each in dict.fromkeys(corners + comparisons(asked))]
-    return _Linearized(structure, form.balances, by), _Linearized(structure, asked + gaps, by)
+    return _Linearized(system, form.balances, by), _Linearized(system, asked + gaps, by)
 
 
 def _cancels(values: Floats, sizes: Floats) -> Bools:

@@ -8,13 +8,13 @@ import numpy as np
 
 from stoichweb.analysis.comparisons import Comparison, Web
 from stoichweb.analysis.sensitivities.implicit import Slopes, respond
-from stoichweb.core.arrays import Bools, Columns, Floats, Strings, stack
 from stoichweb.core.errors import BadTypeError, BadValueError, UnknownNameError, suggest
 from stoichweb.core.model import Model
-from stoichweb.core.structure import Structure
-from stoichweb.solvers import readings
-from stoichweb.solvers.roots.points import Records
-from stoichweb.solvers.steady import OK, STATUSES, Steady
+from stoichweb.core.numerics.arrays import Bools, Columns, Floats, Strings, stack
+from stoichweb.core.numerics.records import Records
+from stoichweb.core.system import System, system_of
+from stoichweb.solvers.equilibria import readings
+from stoichweb.solvers.equilibria.steady import OK, STATUSES, Steady
 
 Names = str | Sequence[str] | None
 
@@ -48,7 +48,7 @@ class _Reading:
 class Question:
     """The quantities and parameters asked about. It holds no values, so any worker can run it."""
 
-    structure: Structure
+    system: System
     of: tuple[str, ...]
     to: tuple[str, ...]
     # None unless an index is asked for.
@@ -57,42 +57,42 @@ class Question:
 
     @classmethod
     def about(cls, model: Model, of: Names, to: Names, predator: Names, log: bool) -> "Question":
-        structure = model._structure
-        quantities = _quantities(structure, _names("of", of, structure.states))
-        parameters = _names("to", to, structure.parameters)
+        system = system_of(model)
+        quantities = _quantities(system, _names("of", of, system.states))
+        parameters = _names("to", to, system.parameters)
         for name in parameters:
-            structure.parameter_indices(name)
-        indices = {name for name in quantities if name not in structure.quantities}
+            system.parameter_indices(name)
+        indices = {name for name in quantities if name not in system.quantities}
         if not indices:
             if log or predator is not None:
                 raise BadValueError(
                     'predator= and log= apply to the trophic indices. Ask for one, as in of="pti".'
                 )
-            return cls(structure, quantities, parameters, None, False)
+            return cls(system, quantities, parameters, None, False)
         comparison = Comparison.of(model, predator)
         if "hti" in indices and not comparison.herbivores:
-            raise BadValueError(f'{structure.name} has no "hti": no herbivore is left to measure.')
+            raise BadValueError(f'{system.name} has no "hti": no herbivore is left to measure.')
         if "pri" not in indices:
             comparison = replace(comparison, without_recycling=None)
         elif not comparison.without_recycling:
             raise BadValueError(
-                f'{structure.name} has no "pri", since no parameter has role="recycling".'
+                f'{system.name} has no "pri", since no parameter has role="recycling".'
             )
-        return cls(structure, quantities, parameters, comparison, log)
+        return cls(system, quantities, parameters, comparison, log)
 
     @property
     def webs(self) -> dict[str, Web]:
         """Each web to solve, by the words that follow its status."""
-        return self.comparison.webs if self.comparison else {"": Web(self.structure)}
+        return self.comparison.webs if self.comparison else {"": Web(self.system)}
 
-    def run(self, _: Structure, columns: Columns, size: int) -> Answer:
+    def run(self, _: System, columns: Columns, size: int) -> Answer:
         """Differentiate the steady states of ``size`` members."""
         return self.answer([web.solve(columns, size) for web in self.webs.values()], columns)
 
     def answer(self, steadies: Sequence[Steady], columns: Columns) -> Answer:
         """Differentiate a given equilibrium of each of the `webs`."""
-        structure, given = self.structure, steadies[0]
-        case = readings.label_each(structure, given.states, given.least, readings.community_label)
+        system, given = self.system, steadies[0]
+        case = readings.label_each(system, given.states, given.least, readings.community_label)
         with np.errstate(all="ignore"):
             webs = [
                 self._read(*web, steady, columns)
@@ -103,9 +103,9 @@ class Question:
                 compared = self.comparison.compare(steadies, columns)
                 case = np.where(compared.case == "", case, compared.case)
                 found = self._indices(self.comparison, webs, compared.persists) | {
-                    name: found[name] for name in structure.quantities if name in found
+                    name: found[name] for name in system.quantities if name in found
                 }
-            values = dict(zip(structure.parameters, columns, strict=True))
+            values = dict(zip(system.parameters, columns, strict=True))
             parameters = stack([values[name] for name in self._scalars], len(given)).T
             rows = [self._row(found[name], parameters) for name in self.of]
         derivatives, elasticities, statuses = zip(*rows, strict=True)
@@ -120,29 +120,27 @@ class Question:
         return tuple(dict.fromkeys(each for name in self.to for each in self._elements(name)))
 
     def _elements(self, name: str) -> tuple[str, ...]:
-        return self.structure.elements.get(name, (name,))
+        return self.system.elements.get(name, (name,))
 
     def _free_in(self, web: Web) -> Bools:
         return np.array([name not in web.zeroed for name in self._scalars])
 
     def _read(self, words: str, web: Web, steady: Steady, columns: Columns) -> dict[str, _Reading]:
         """Read one web's states, the derived quantities asked of it, and its held species."""
-        structure, own, scalars = web.structure, web.columns(columns), self._scalars
-        derived = () if words else tuple(name for name in self.of if name in structure.derived)
+        system, own, scalars = web.system, web.columns(columns), self._scalars
+        derived = () if words else tuple(name for name in self.of if name in system.derived)
         point = steady.states, own, steady.choices
-        response = respond(structure, derived, scalars, point, steady.least)
+        response = respond(system, derived, scalars, point, steady.least)
         status = np.where(steady.status == OK, ANSWERED, (STATUSES + words)[steady.status])
         for fault, where in ((SINGULAR, response.singular), (ON_KINK, response.on_kink)):
             status[where & (steady.status == OK)] = fault + words
         slopes = response.slopes.where(self._free_in(web))
         found = {
-            name: _Reading(
-                readings.quantity(structure, name, steady.states, own), slopes[i], status
-            )
-            for i, name in enumerate((*structure.states, *derived))
+            name: _Reading(readings.quantity(system, name, steady.states, own), slopes[i], status)
+            for i, name in enumerate((*system.states, *derived))
         }
-        for name, column in zip(structure.parameters, own, strict=True):
-            if structure.parameters[name].role:
+        for name, column in zip(system.parameters, own, strict=True):
+            if system.parameters[name].role:
                 itself = (np.array(scalars) == name) * self._free_in(web) * 1.0
                 found[name] = _Reading(column, Slopes(itself, itself), status)
         return found
@@ -224,15 +222,15 @@ def _names(argument: str, given: Any, default: Iterable[str]) -> tuple[str, ...]
     return tuple(dict.fromkeys(map(str, names)))
 
 
-def _quantities(structure: Structure, names: Sequence[str]) -> tuple[str, ...]:
+def _quantities(system: System, names: Sequence[str]) -> tuple[str, ...]:
     """Check the names, and spell out each guild."""
-    known = dict.fromkeys((*structure.quantities, *INDICES))
+    known = dict.fromkeys((*system.quantities, *INDICES))
     found: list[str] = []
     for name in names:
-        members = [each for each in structure.elements.get(name, (name,)) if each in known]
+        members = [each for each in system.elements.get(name, (name,)) if each in known]
         if not members:
             raise UnknownNameError(
-                f"of={name!r} is no state, derived quantity or index of {structure.name}. "
+                f"of={name!r} is no state, derived quantity or index of {system.name}. "
                 + suggest(name, known)
             )
         found += members

@@ -5,12 +5,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from stoichweb.analysis.sensitivities.question import position
-from stoichweb.core.arrays import Bools, Floats, Strings
+from stoichweb.core.display.batch_result import BatchResult
+from stoichweb.core.display.tables import Table, Tabular
 from stoichweb.core.extras import require
+from stoichweb.core.layout import layout_of
 from stoichweb.core.model import Model
-from stoichweb.core.tables import Table, Tabular
-from stoichweb.solvers.batch_results import BatchResult
-from stoichweb.solvers.equilibrium import SEARCHED
+from stoichweb.core.numerics.arrays import Bools, Floats, Strings
+from stoichweb.core.system import system_of
+from stoichweb.solvers.equilibria.equilibrium import SEARCHED
 
 _HEADER = ["of", "to", "derivative", "elasticity"]
 _IN_LOGS = "The indices are natural logarithms of the ratios."
@@ -132,7 +134,7 @@ class BatchSensitivities(BatchResult):
 
     def __getitem__(self, pair: tuple[str, str]) -> Floats:
         """Return a derivative, in the quantity's unit per unit of the parameter."""
-        return self.batch._shaped(self._derivatives[position(self.of, self.to, pair)])
+        return layout_of(self.batch).shaped(self._derivatives[position(self.of, self.to, pair)])
 
     def elasticity(self, of: str, to: str) -> Floats:
         """Return the relative change in a quantity for a relative change in a parameter.
@@ -152,7 +154,9 @@ class BatchSensitivities(BatchResult):
         >>> sw.sensitivities(sw.models.HallStaticChain().grid(S=[0.5, 2])).elasticity("P", "S")
         array([1., 0.])
         """
-        return self.batch._shaped(self._elasticities[position(self.of, self.to, (of, to))])
+        return layout_of(self.batch).shaped(
+            self._elasticities[position(self.of, self.to, (of, to))]
+        )
 
     def _slopes(self) -> dict[str, Any]:
         return {f"d{y}_d{p}": self[y, p] for y in self.of for p in self.to}
@@ -166,11 +170,11 @@ class BatchSensitivities(BatchResult):
         }
 
     def _units(self) -> dict[str, str]:
-        structure = self.model._structure
+        system = system_of(self.model)
         units = {}
         for y, p in itertools.product(self.of, self.to):
-            above = structure.declaration(y).unit if y in structure.quantities else "1"
-            below = structure.declaration(p).unit
+            above = system.declaration(y).unit if y in system.quantities else "1"
+            below = system.declaration(p).unit
             if above and below:
                 units[f"d{y}_d{p}"] = above if below == "1" else f"({above})/({below})"
             units[f"dln{y}_dln{p}"] = "1"
@@ -178,4 +182,4 @@ class BatchSensitivities(BatchResult):
 
     def _table(self) -> Table:
         title = "Sensitivities, with log indices, of" if self.log else "Sensitivities of"
-        return self.batch._summary(title, {**self._slopes(), "status": self.status})
+        return layout_of(self.batch).summary(title, {**self._slopes(), "status": self.status})

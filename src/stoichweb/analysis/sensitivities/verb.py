@@ -18,10 +18,12 @@ from stoichweb.analysis.sensitivities.results import BatchSensitivities, Sensiti
 from stoichweb.core.arguments import model_of
 from stoichweb.core.batch import Batch
 from stoichweb.core.errors import BadValueError, StoichwebError, TooLargeError
+from stoichweb.core.layout import layout_of
 from stoichweb.core.model import Model
-from stoichweb.solvers.equilibria import in_chunks, steady_state
-from stoichweb.solvers.equilibrium import Equilibrium
-from stoichweb.solvers.steady import OK, Steady
+from stoichweb.core.system import columns_of, system_of
+from stoichweb.solvers.equilibria.driver import in_chunks, steady_state
+from stoichweb.solvers.equilibria.equilibrium import Equilibrium
+from stoichweb.solvers.equilibria.steady import OK, Steady
 
 _MAX_DERIVATIVES = 50_000_000
 
@@ -132,7 +134,7 @@ def sensitivities(
     if isinstance(model, Equilibrium):
         answer = _at_equilibrium(model, question)
     else:
-        answer = question.run(base._structure, base._columns, 1)
+        answer = question.run(system_of(base), columns_of(base), 1)
     if answer.status[0] != ANSWERED:
         raise _no_answer(base, question, answer)
     arrays = answer.derivatives[..., 0], answer.elasticities[..., 0]
@@ -142,14 +144,14 @@ def sensitivities(
 def _of_batch(
     batch: Batch, question: Question, executor: Executor | None, progress: bool | None
 ) -> BatchSensitivities:
-    count = batch._size * len(question.of) * len(question.to)
+    count = layout_of(batch).size * len(question.of) * len(question.to)
     if count > _MAX_DERIVATIVES:
         raise TooLargeError(
             f"This asks for {count:,} derivatives, and the limit is {_MAX_DERIVATIVES:,}. "
             "Name fewer in of= and to=, or use sw.sign_table, which keeps only counts."
         )
     answer = Answer.join([each for _, each in in_chunks(question.run, batch, executor, progress)])
-    shaped = batch._shaped(answer.status), batch._shaped(answer.complete)
+    shaped = layout_of(batch).shaped(answer.status), layout_of(batch).shaped(answer.complete)
     arrays = answer.derivatives, answer.elasticities
     return BatchSensitivities(batch, question.of, question.to, question.log, *shaped, *arrays)
 
@@ -162,7 +164,7 @@ def _at_equilibrium(point: Equilibrium, question: Question) -> Answer:
         )
     arrays = point._state[:, None], point._choices[:, None], point._least[:, None]
     return question.answer(
-        [Steady(np.array([OK]), *arrays, np.array([True]))], point.model._columns
+        [Steady(np.array([OK]), *arrays, np.array([True]))], columns_of(point.model)
     )
 
 

@@ -1,6 +1,6 @@
 """Following a model through time.
 
-`driver` checks the arguments into a `plan`, which cuts the run into stretches. On each stretch
+`driver` checks the arguments into a `problem`, which cuts the run into stretches. On each stretch
 the equations are a `flow` in the `coordinates` that keep rare species accurate. One model goes
 through `single` to SciPy's integrators; an `ensemble` goes through `dormand_prince`.
 """

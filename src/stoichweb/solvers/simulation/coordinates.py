@@ -17,12 +17,10 @@ from typing import Any
 import numpy as np
 import sympy
 
-from stoichweb.core.arrays import Bools, Columns, Floats, stack
 from stoichweb.core.branches import per_capita
-from stoichweb.core.calculus import derivatives, jacobian, magnitude
-from stoichweb.core.codegen import Compiled, compile_nodes
-from stoichweb.core.equations import equations_of, evaluate_part
-from stoichweb.core.graph import (
+from stoichweb.core.expressions.calculus import derivatives, jacobian, magnitude
+from stoichweb.core.expressions.codegen import Compiled, compile_nodes
+from stoichweb.core.expressions.graph import (
     INFINITY,
     ONE,
     ZERO,
@@ -38,8 +36,9 @@ from stoichweb.core.graph import (
     variable,
     where,
 )
-from stoichweb.core.lowering import EXP
-from stoichweb.core.structure import Structure, per_structure
+from stoichweb.core.expressions.lowering import EXP
+from stoichweb.core.numerics.arrays import Bools, Columns, Floats, stack
+from stoichweb.core.system import System, per_system
 
 # Stands for the logarithm of zero, since SciPy's integrators need finite numbers.
 ABSENT = -1e300
@@ -70,28 +69,28 @@ def is_absent(z: Any) -> Any:
     return z < ABSENT / 2
 
 
-@per_structure
-def logged_states(structure: Structure) -> tuple[bool, ...]:
+@per_system
+def logged_states(system: System) -> tuple[bool, ...]:
     """Tell for each state whether its coordinate is its logarithm."""
     return tuple(
-        low == 0 and per_capita(structure.expanded[name], sympy.Symbol(name)) is not None
-        for name, (low, _) in zip(structure.states, structure.state_bounds, strict=True)
+        low == 0 and per_capita(system.expanded[name], sympy.Symbol(name)) is not None
+        for name, (low, _) in zip(system.states, system.state_bounds, strict=True)
     )
 
 
-@per_structure
-def plain_populations(structure: Structure) -> Bools:
+@per_system
+def plain_populations(system: System) -> Bools:
     """Tell which states are not in logarithms, but can grow back from any rarity.
 
     They are the species that disperse or mature, and the pools that only such states feed.
     """
-    plain = ~np.array(logged_states(structure)) & [low == 0 for low, _ in structure.state_bounds]
-    species = np.isin(list(structure.states), structure.species)
+    plain = ~np.array(logged_states(system)) & [low == 0 for low, _ in system.state_bounds]
+    species = np.isin(list(system.states), system.species)
     random = np.random.default_rng(0)
     states = random.uniform(0.3, 0.9, (len(plain), 8))
-    values = list(random.uniform(0.3, 0.9, (len(structure.parameters), 8)))
+    values = list(random.uniform(0.3, 0.9, (len(system.parameters), 8)))
     while (pools := plain & ~species).any():
-        rates = evaluate_part(structure, "rates", 1.0, states * ~plain[:, None], values)
+        rates = system.evaluate("rates", 1.0, states * ~plain[:, None], values)
         fed = pools & (np.abs(rates) > 0).any(axis=1)
         if not fed.any():
             break
@@ -99,40 +98,40 @@ def plain_populations(structure: Structure) -> Bools:
     return np.asarray(plain)
 
 
-def encode(structure: Structure, states: Floats) -> Floats:
+def encode(system: System, states: Floats) -> Floats:
     """Return the coordinates of states, which have a row for each name."""
     z = np.array(states, dtype=float)
-    logged = list(logged_states(structure))
+    logged = list(logged_states(system))
     with np.errstate(divide="ignore"):
         z[logged] = np.maximum(np.log(z[logged]), ABSENT)
     return z
 
 
-def decode(structure: Structure, z: Floats, *, floored: bool = False) -> Floats:
+def decode(system: System, z: Floats, *, floored: bool = False) -> Floats:
     """Return the states at some coordinates; if ``floored``, as the equations see them."""
     states = np.empty_like(z)
     with np.errstate(all="ignore"):
-        for i, logged in enumerate(logged_states(structure)):
+        for i, logged in enumerate(logged_states(system)):
             value = np.exp(z[i]) if logged else z[i]
             if logged and floored:
                 value = np.where(is_absent(z[i]), 0.0, np.maximum(value, math.exp(_FLOOR)))
-            low, high = structure.state_bounds[i]
+            low, high = system.state_bounds[i]
             states[i] = np.minimum(np.maximum(value, low), high)
     return states
 
 
-class System:
+class TransformedEquations:
     """The compiled equations in coordinates, each called as ``f(t, z, parameters)``.
 
-    Only a system built with ``absences`` understands `ABSENT`, which costs time. One built
-    with ``roots`` takes roots in place of logarithms, and has only `rates` and `survey`.
+    Only those built with ``absences`` understand `ABSENT`, which costs time. Those built
+    with ``roots`` take roots in place of logarithms, and have only `rates` and `survey`.
     """
 
-    def __init__(self, structure: Structure, absences: bool, roots: bool) -> None:
-        self.structure, self.absences, self.roots = structure, absences, roots
-        self.logged = logged_states(structure)
-        self._equations = equations = equations_of(structure)
-        self._z = [variable(f"coordinate {name}") for name in structure.states]
+    def __init__(self, system: System, absences: bool, roots: bool) -> None:
+        self.system, self.absences, self.roots = system, absences, roots
+        self.logged = logged_states(system)
+        self._equations = equations = system.equations
+        self._z = [variable(f"coordinate {name}") for name in system.states]
         self._argument: Any = self._z
         if roots:  # all rows in one go, since a long tail of small steps pays for each call
             self._argument = whole = variable("coordinates")
@@ -150,11 +149,11 @@ class System:
                 rate = where(gone, ZERO, rate if equations.divided[i] else rate / state)
                 rate = rate * item(scaled, i) if roots else rate
             else:
-                self._states[state] = _clipped(z, *structure.state_bounds[i])
+                self._states[state] = _clipped(z, *system.state_bounds[i])
             rates.append(rate)
         self._rates = substitute(rates, self._states)
         self._slack = variable("relative slack")
-        self._allowances = [variable(f"allowance {name}") for name in structure.states]
+        self._allowances = [variable(f"allowance {name}") for name in system.states]
 
     @functools.cached_property
     def rates(self) -> Compiled:
@@ -213,11 +212,11 @@ class System:
     @functools.cached_property
     def limits(self) -> list[tuple[str, str, Node]]:
         """What a run must keep to: a quantity, what to say if it doesn't, and its margin."""
-        structure = self.structure
+        system = self.system
         limits = []
-        for i, name in enumerate(structure.states):
+        for i, name in enumerate(system.states):
             z, rate, allowance = self._z[i], self._rates[i], self._allowances[i]
-            low, high = structure.state_bounds[i]
+            low, high = system.state_bounds[i]
             if self.logged[i]:
                 top = min(high, _CEILING)
                 room = _number(math.log(top)) - z
@@ -237,7 +236,7 @@ class System:
                 margin = where(compare("<", ZERO, rate), _number(high) - z + allowance, ONE)
                 limits.append((name, f"rises above its bound of {high:g}", margin))
         for (name, term), node in zip(
-            structure.derived.items(), self._equations.free.derived, strict=True
+            system.derived.items(), self._equations.free.derived, strict=True
         ):
             if term.nonnegative:
                 value, size = substitute([node, magnitude(node)], self._states)
@@ -268,10 +267,12 @@ def finite_or_zero(values: Any) -> Any:
 _FINITE = Function(finite_or_zero)
 
 
-@per_structure
-def system_of(structure: Structure, absences: bool, roots: bool = False) -> System:
-    """Return a structure's equations in coordinates."""
-    return System(structure, absences, roots)
+@per_system
+def transformed_equations(
+    system: System, absences: bool, roots: bool = False
+) -> TransformedEquations:
+    """Return a system's equations in coordinates."""
+    return TransformedEquations(system, absences, roots)
 
 
 def _number(value: float) -> Node:

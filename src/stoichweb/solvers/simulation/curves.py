@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from stoichweb.core.arrays import Floats
+from stoichweb.core.numerics.arrays import Floats
 
 # The longest gap between samples is 0.34 of a cell, so 1/29,000 of a run.
 CELLS = 10_000

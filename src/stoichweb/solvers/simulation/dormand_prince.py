@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stoichweb.core.arrays import Bools, Floats, Ints
+from stoichweb.core.numerics.arrays import Bools, Floats, Ints
 from stoichweb.solvers.simulation.coordinates import is_absent
 from stoichweb.solvers.simulation.flow import LEAST_ATOL, Flow, Survey
 from stoichweb.solvers.simulation.record import Record
@@ -95,7 +95,7 @@ class Sweep:
         self._next_output = np.full(m, np.searchsorted(wanted, 0.0, side="right"))
         self._suspicion = np.zeros(m, dtype=int)
         self._level = np.zeros(m, dtype=np.float32)
-        speed = (np.abs(self._rates) / self._tolerance(z, z)).max(axis=0) * flow.plan.rtol
+        speed = (np.abs(self._rates) / self._tolerance(z, z)).max(axis=0) * flow.problem.rtol
         self._h = np.clip(0.01 / speed, 1e-9 * flow.span, 0.01 * flow.span)
         # A step from zero has no relative tolerance, so the first is kept short.
         self._h[(z[flow.deepens] == 0).any(axis=0)] = 1e-5 * flow.span
@@ -111,7 +111,7 @@ class Sweep:
 
     def _tolerance(self, z: Floats, new: Floats) -> Floats:
         flow = self._flow
-        if all(flow.system.logged) and flow.system.roots:
+        if all(flow.equations.logged) and flow.equations.roots:
             return flow.rtol * z
         atol = flow.atol
         if flow.deepens.any():
@@ -136,7 +136,7 @@ class Sweep:
     def _step(self, steps: int) -> None:
         flow, t, z = self._flow, self._t, self._z
         left = flow.span - t
-        h = np.minimum(np.minimum(self._h, flow.plan.max_step), left)
+        h = np.minimum(np.minimum(self._h, flow.problem.max_step), left)
         new, (rates, margins, sides), errors, stage, rises = take_step(flow, t, z, self._rates, h)
         tolerance = self._tolerance(z, new)
         errors /= tolerance
@@ -149,11 +149,11 @@ class Sweep:
         growth = _SAFETY * np.exp(_TREND * self._level - _GAIN * level)
         self._level = np.fmin(level, 0)
         self._h = h * np.minimum(np.fmax(growth, 0.2), 5)  # fmax shortens a step that gave NaN
-        if flow.plan.log_thresholds:
+        if flow.problem.log_thresholds:
             self._aim_at_thresholds(h, new, rises, accepted)
 
         failed = accepted & (margins < 0).any(axis=0)
-        if steps % _STEPS_PER_INSPECTION == 0 or steps >= flow.plan.max_steps:
+        if steps % _STEPS_PER_INSPECTION == 0 or steps >= flow.problem.max_steps:
             failed |= self._hopeless(steps, h, left, (new - stage) / tolerance, rises / tolerance)
             failed |= flow.too_rare(t, z).any(axis=0)
 
@@ -166,7 +166,7 @@ class Sweep:
             for row, old in zip(now, before, strict=True):  # far quicker than by two indices
                 row[rejected] = old[rejected]
         self._t, self._z, self._rates, self._sides = arrival, new, rates, sides
-        if flow.plan.log_thresholds:
+        if flow.problem.log_thresholds:
             self._remove_rare()
         if failed.any():
             self.given_up[self._index[failed]] = True
@@ -175,16 +175,16 @@ class Sweep:
 
     def _hopeless(self, steps: int, h: Floats, left: Floats, gap: Floats, rises: Floats) -> Bools:
         """Tell which members are stiff or stuck, or would run out of steps."""
-        plan = self._flow.plan
+        problem = self._flow.problem
         # The last two stages are at the same time, so they measure the fastest rate (Hairer &
         # Wanner 1996, section IV.2).
         change = np.abs(rises[6] - rises[5]).max(axis=0)
         stiff = change > _NEAR_STABILITY_LIMIT * np.abs(gap).max(axis=0)
         to_go = left / h
-        slow = to_go > plan.max_steps
+        slow = to_go > problem.max_steps
         evidence = np.where(stiff & (to_go > _STIFF_STEPS), 4, np.where(slow, 1, -2))
         self._suspicion = np.maximum(self._suspicion + evidence, 0)
-        hopeless: Bools = (left > 0) & ((self._suspicion >= 12) | (steps >= plan.max_steps))
+        hopeless: Bools = (left > 0) & ((self._suspicion >= 12) | (steps >= problem.max_steps))
         return hopeless
 
     def _interpolate(self, h: Floats, arrival: Floats, rises: Floats) -> None:
@@ -210,16 +210,16 @@ class Sweep:
 
     def _aim_at_thresholds(self, h: Floats, new: Floats, rises: Floats, accepted: Bools) -> None:
         """Reject steps that go below an extinction threshold, and shorten them to end on it."""
-        plan = self._flow.plan
-        for i, threshold in plan.log_thresholds.items():
-            past = accepted & (new[i] < threshold - plan.rtol) & ~is_absent(new[i])
+        problem = self._flow.problem
+        for i, threshold in problem.log_thresholds.items():
+            past = accepted & (new[i] < threshold - problem.rtol) & ~is_absent(new[i])
             old = self._z[i, past]
             self._h[past] = h[past] * (old - threshold) / (old - new[i, past])
             accepted &= ~past
             # A trough within a step is no deeper than where the tangents at its ends meet.
             down, up = rises[0, i], rises[6, i]
             meeting = self._z[i] + down * (new[i] - self._z[i] - up) / (down - up)
-            dipping = accepted & (down < 0) & (up > 0) & (meeting < threshold - plan.rtol)
+            dipping = accepted & (down < 0) & (up > 0) & (meeting < threshold - problem.rtol)
             self._h[dipping] = h[dipping] / 2
             accepted &= ~dipping
 
@@ -227,8 +227,10 @@ class Sweep:
         flow = self._flow
         members, t = self._members[self._index], flow.start + self._t
         # Only a species on its way down is caught within the tolerance of its threshold.
-        margin = np.where(self._rates < 0, flow.plan.rtol, 0.0)
-        changed = np.flatnonzero(self._record.remove_rare(flow.plan, members, t, self._z, margin))
+        margin = np.where(self._rates < 0, flow.problem.rtol, 0.0)
+        changed = np.flatnonzero(
+            self._record.remove_rare(flow.problem, members, t, self._z, margin)
+        )
         if changed.size:
             after = flow.of_members(changed)
             rates = after.survey(self._t[changed], self._z[:, changed]).rates

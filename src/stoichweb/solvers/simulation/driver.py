@@ -9,16 +9,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stoichweb.core.arguments import model_of
-from stoichweb.core.arrays import Floats, FrozenMap, read_only, stack
 from stoichweb.core.batch import Batch, check_size
-from stoichweb.core.chunks import run_chunks
 from stoichweb.core.errors import BadValueError, TooLargeError
 from stoichweb.core.model import Model
+from stoichweb.core.numerics.arrays import Floats, FrozenMap, read_only, stack
+from stoichweb.core.numerics.chunks import run_chunks
+from stoichweb.core.system import columns_of, system_of
 from stoichweb.solvers.simulation.ensemble import run_chunk
 from stoichweb.solvers.simulation.events import Event
 from stoichweb.solvers.simulation.forcing import increasing_times
 from stoichweb.solvers.simulation.initial import initial_values
-from stoichweb.solvers.simulation.plan import MAX_STEPS, Plan
+from stoichweb.solvers.simulation.problem import MAX_STEPS, Problem
 from stoichweb.solvers.simulation.record import Record
 from stoichweb.solvers.simulation.results import (
     BatchSimulation,
@@ -117,7 +118,7 @@ def simulate(
     shape = _ensemble_shape(batch, starts)
     outputs = _output_times(times, _TIMES_OF_MANY if shape else _TIMES_OF_ONE)
     _check_output_size(model, math.prod(shape), len(outputs))
-    plan = Plan.of(
+    problem = Problem.of(
         model,
         outputs,
         forcing=forcing,
@@ -130,54 +131,54 @@ def simulate(
         max_steps=max_steps,
     )
     if not shape:
-        return simulate_one(model, plan, np.array(list(starts.values())))
-    return _simulate_many(model, batch, plan, starts, shape, executor, progress)
+        return simulate_one(model, problem, np.array(list(starts.values())))
+    return _simulate_many(model, batch, problem, starts, shape, executor, progress)
 
 
 def _simulate_many(
     model: Model,
     batch: Batch | None,
-    plan: Plan,
+    problem: Problem,
     starts: Mapping[str, Floats],
     shape: tuple[int, ...],
     executor: Executor | None,
     progress: bool | None,
 ) -> BatchSimulation:
-    structure, size = plan.structure, math.prod(shape)
+    system, size = problem.system, math.prod(shape)
     varied = varied_parameters(batch)
     for name in varied:
-        if not plan.forcing.keys().isdisjoint(structure.parameter_indices(name)):
+        if not problem.forcing.keys().isdisjoint(system.parameter_indices(name)):
             raise BadValueError(f"{name} varies in the batch, so it can't also be forced.")
-    columns = model._columns_with(varied)
+    columns = columns_of(model, varied)
 
     def arguments(start: int, stop: int) -> tuple[Any, ...]:
         def part(values: Any) -> Any:
             return np.broadcast_to(values, shape).flat[start:stop] if values.ndim else values
 
         initial = stack([part(values) for values in starts.values()], stop - start)
-        return plan, [part(values) for values in columns], initial
+        return problem, [part(values) for values in columns], initial
 
-    chunk = _CHUNK_ALONE if plan.method else _CHUNK_MEMBERS
-    chunk = min(chunk, _CHUNK_POINTS // len(plan.times) + 1)
-    record = Record(plan, size)
+    chunk = _CHUNK_ALONE if problem.method else _CHUNK_MEMBERS
+    chunk = min(chunk, _CHUNK_POINTS // len(problem.times) + 1)
+    record = Record(problem, size)
     for start, _, done in run_chunks(run_chunk, arguments, size, chunk, executor, progress):
         record.insert(start, done)
 
     status = np.full(size, "ok", dtype=object)
     status[list(record.reasons)] = list(record.reasons.values())
     extinctions = {
-        structure.quantities[i]: read_only(record.extinctions[i].reshape(shape))
-        for i in plan.log_thresholds
+        system.quantities[i]: read_only(record.extinctions[i].reshape(shape))
+        for i in problem.log_thresholds
     }
     return BatchSimulation(
         model,
-        read_only(plan.times),
-        record.quantities.reshape(len(structure.quantities), *shape, len(plan.times)),
-        record.limiting.reshape(len(structure.kinks), *shape, len(plan.times)),
+        read_only(problem.times),
+        record.quantities.reshape(len(system.quantities), *shape, len(problem.times)),
+        record.limiting.reshape(len(system.kinks), *shape, len(problem.times)),
         batch,
         read_only(status.reshape(shape)),
         FrozenMap(extinctions),
-        plan,
+        problem,
         FrozenMap(starts),
     )
 
@@ -213,7 +214,7 @@ def _ensemble_shape(batch: Batch | None, starts: Mapping[str, Floats]) -> tuple[
 
 
 def _check_output_size(model: Model, members: int, times: int) -> None:
-    quantities = len(model._structure.quantities)
+    quantities = len(system_of(model).quantities)
     if members * times * quantities > MAX_OUTPUT:
         raise TooLargeError(
             f"{members:,} members at {times:,} times, with {quantities} quantities each, is past "

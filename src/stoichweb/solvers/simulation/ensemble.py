@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from stoichweb.core.arrays import Columns, Floats, Ints, take
+from stoichweb.core.numerics.arrays import Columns, Floats, Ints, take
 from stoichweb.solvers.simulation.coordinates import encode
 from stoichweb.solvers.simulation.dormand_prince import Sweep
 from stoichweb.solvers.simulation.events import apply
 from stoichweb.solvers.simulation.flow import Flow
-from stoichweb.solvers.simulation.plan import Plan, signals
+from stoichweb.solvers.simulation.problem import Problem, signals
 from stoichweb.solvers.simulation.record import Record
 from stoichweb.solvers.simulation.single import SingleRun
 
@@ -17,26 +17,26 @@ _SMALLEST_GROUP = 16
 _POINTS_PER_BLOCK = 30_000
 
 
-def run_chunk(plan: Plan, values: Columns, initial: Floats) -> Record:
+def run_chunk(problem: Problem, values: Columns, initial: Floats) -> Record:
     """Return the record of the members that start at the columns of ``initial``."""
-    record = Record(plan, initial.shape[1])
+    record = Record(problem, initial.shape[1])
     alone = np.ones(initial.shape[1], dtype=bool)
-    if plan.method is None:
-        groups = _sharing_stops(plan, values, initial.shape[1])
+    if problem.method is None:
+        groups = _sharing_stops(problem, values, initial.shape[1])
         for group in groups:
             if len(groups) == 1 or len(group) >= _SMALLEST_GROUP:
                 with np.errstate(all="ignore"):
-                    alone[_run_together(plan, values, initial, group, record)] = False
+                    alone[_run_together(problem, values, initial, group, record)] = False
     for member in np.flatnonzero(alone).tolist():
-        run = SingleRun(plan, take(values, member), initial[:, member], switches=False)
+        run = SingleRun(problem, take(values, member), initial[:, member], switches=False)
         record.insert(member, run.record)
     return record
 
 
-def _sharing_stops(plan: Plan, values: Columns, size: int) -> list[Ints]:
+def _sharing_stops(problem: Problem, values: Columns, size: int) -> list[Ints]:
     """Group the members by the parameters that time the model's own pulses and seasons."""
-    timing = {name for node in signals(plan.structure) for name in node.inputs}
-    columns = zip(plan.structure.parameters, values, strict=True)
+    timing = {name for node in signals(problem.system) for name in node.inputs}
+    columns = zip(problem.system.parameters, values, strict=True)
     varied = [column for name, column in columns if name in timing and column.ndim]
     if not varied:
         return [np.arange(size)]
@@ -45,25 +45,25 @@ def _sharing_stops(plan: Plan, values: Columns, size: int) -> list[Ints]:
 
 
 def _run_together(
-    plan: Plan, values: Columns, initial: Floats, members: Ints, record: Record
+    problem: Problem, values: Columns, initial: Floats, members: Ints, record: Record
 ) -> Ints:
     """Fill in the record for some members, and return those that got to the end."""
-    z = encode(plan.structure, initial.take(members, axis=1))
-    stretches = plan.stretches(take(values, members[0]))
+    z = encode(problem.system, initial.take(members, axis=1))
+    stretches = problem.stretches(take(values, members[0]))
     current = take(values, members)
     for start, end in stretches:
-        apply(plan.changes.get(start, ()), plan.structure, z, current)
-        record.remove_rare(plan, members, start, z)
-        outputs = plan.outputs_in(start, end)
-        flow = Flow(plan, current, z, start, end)
-        sweep = Sweep(flow, z, plan.times[outputs] - start, record, members)
+        apply(problem.changes.get(start, ()), problem.system, z, current)
+        record.remove_rare(problem, members, start, z)
+        outputs = problem.outputs_in(start, end)
+        flow = Flow(problem, current, z, start, end)
+        sweep = Sweep(flow, z, problem.times[outputs] - start, record, members)
         well = ~sweep.given_up & ~np.isnan(z).any(axis=0)
         count = outputs.stop - outputs.start
         if count:
             width = _POINTS_PER_BLOCK // count + 1
             for block in (slice(i, i + width) for i in range(0, len(members), width)):
                 points, settings = sweep.outputs[..., block], take(current, block)
-                undefined = record.observe(plan, members[block], outputs, points, settings)
+                undefined = record.observe(problem, members[block], outputs, points, settings)
                 well[block] &= ~undefined.any(axis=(0, 1))
         members, z, current = members[well], sweep.final.compress(well, axis=1), take(current, well)
         if not members.size:

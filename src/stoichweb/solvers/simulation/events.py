@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stoichweb.core.arrays import Floats, FrozenMap
 from stoichweb.core.declarations import Parameter
 from stoichweb.core.errors import BadTypeError, BadValueError, UnknownNameError, suggest
-from stoichweb.core.structure import Structure
+from stoichweb.core.numerics.arrays import Floats, FrozenMap
+from stoichweb.core.system import System
 from stoichweb.core.values import check_number
 from stoichweb.solvers.simulation.coordinates import ABSENT, is_absent, logged_states
 from stoichweb.solvers.simulation.forcing import increasing_times
@@ -80,14 +80,14 @@ class Change(NamedTuple):
     amount: float
 
 
-def changes_of(events: Any, structure: Structure, times: Floats) -> dict[float, list[Change]]:
+def changes_of(events: Any, system: System, times: Floats) -> dict[float, list[Change]]:
     """Return what happens at each time within the run, in the order given."""
     if events is None:
         return {}
     several = isinstance(events, list | tuple) or hasattr(events, "__next__")
     changes: dict[float, list[Change]] = {}
     for event in map(_as_event, events if several else [events]):
-        parts = _parts(event, structure)
+        parts = _parts(event, system)
         for time in np.atleast_1d(event.time).tolist():
             if time < times[0]:
                 raise BadValueError(
@@ -110,41 +110,41 @@ def _as_event(event: Any) -> Event:
     )
 
 
-def _parts(event: Event, structure: Structure) -> list[Change]:
+def _parts(event: Event, system: System) -> list[Change]:
     wanted = [("set", name, 0.0) for name in event.remove]
     for action in ("set", "scale", "add"):
         wanted += [(action, name, amount) for name, amount in getattr(event, action).items()]
     parts = []
     for n, (action, name, amount) in enumerate(wanted):
         settable = action == "set" and n >= len(event.remove)
-        allowed = [*structure.states, *(structure.parameters if settable else ())]
-        members = [each for each in structure.elements.get(name, (name,)) if each in allowed]
+        allowed = [*system.states, *(system.parameters if settable else ())]
+        members = [each for each in system.elements.get(name, (name,)) if each in allowed]
         if not members:
             raise UnknownNameError(
-                f"An event names {name!r}, which is not a state of {structure.name}"
+                f"An event names {name!r}, which is not a state of {system.name}"
                 f"{' or a parameter' if settable else ' (a parameter can only be set)'}. "
                 + suggest(name, allowed)
             )
-        declared: Any = {"add": _AMOUNT, "scale": _FACTOR}.get(action, structure.declaration(name))
+        declared: Any = {"add": _AMOUNT, "scale": _FACTOR}.get(action, system.declaration(name))
         number = check_number(name, amount, declared)
         for member in members:
-            if member in structure.states:
-                parts.append(Change(action, structure.quantity_index(member), number))
+            if member in system.states:
+                parts.append(Change(action, system.quantity_index(member), number))
             else:
-                parts.append(Change("parameter", structure.parameter_indices(member)[0], number))
+                parts.append(Change("parameter", system.parameter_indices(member)[0], number))
     return parts
 
 
-def apply(changes: Sequence[Change], structure: Structure, z: Floats, values: list[Any]) -> None:
+def apply(changes: Sequence[Change], system: System, z: Floats, values: list[Any]) -> None:
     """Change coordinates and parameters in place. A state pushed out of bounds becomes NaN."""
     for action, i, amount in changes:
         if action == "parameter":
             values[i] = np.float64(amount)
-        elif logged_states(structure)[i]:
+        elif logged_states(system)[i]:
             with np.errstate(all="ignore"):
                 z[i] = np.maximum(_changed_logarithm(action, z[i], amount), ABSENT)
         else:
-            low, high = structure.state_bounds[i]
+            low, high = system.state_bounds[i]
             old = np.clip(z[i], low, high)
             new = {"set": amount, "scale": old * amount, "add": old + amount}[action]
             z[i] = np.where((low <= new) & (new <= high), new, np.nan)

@@ -8,17 +8,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stoichweb.core.arrays import Bools, Columns, Floats, stack, take
+from stoichweb.core.numerics.arrays import Bools, Columns, Floats, stack, take
 from stoichweb.solvers.simulation.coordinates import (
     REPELLENT,
     ROOT,
     finite_or_zero,
     is_absent,
     plain_populations,
-    system_of,
+    transformed_equations,
 )
 from stoichweb.solvers.simulation.curves import resolution
-from stoichweb.solvers.simulation.plan import Plan
+from stoichweb.solvers.simulation.problem import Problem
 
 # A state that is not in logarithms keeps its relative accuracy down to this share of its size,
 # unless it `deepens`.
@@ -32,7 +32,7 @@ _FINEST_IN_ROOTS = 1e-7
 
 
 class Survey(NamedTuple):
-    """What `System.survey` finds at some points, each part with its own rows."""
+    """What `TransformedEquations.survey` finds at some points, each part with its own rows."""
 
     rates: Floats
     margins: Floats
@@ -47,21 +47,25 @@ class Flow:
     NumPy's warnings off: trial steps can overflow.
     """
 
-    def __init__(self, plan: Plan, values: Columns, z: Floats, start: float, end: float) -> None:
-        structure = plan.structure
-        self.plan, self.values, self.start, self.span = plan, values, start, end - start
-        self.system = system_of(structure, bool(plan.log_thresholds or is_absent(z).any()))
-        self.timed = bool(plan.forcing) or structure.depends_on_time
+    def __init__(
+        self, problem: Problem, values: Columns, z: Floats, start: float, end: float
+    ) -> None:
+        system = problem.system
+        self.problem, self.values, self.start, self.span = problem, values, start, end - start
+        self.equations = transformed_equations(
+            system, bool(problem.log_thresholds or is_absent(z).any())
+        )
+        self.timed = bool(problem.forcing) or system.depends_on_time
         # Time is held just inside the stretch, so that a jump at either end is never felt.
-        inset = min(4 * resolution(plan.times), self.span / 2)
+        inset = min(4 * resolution(problem.times), self.span / 2)
         self.window = start + inset, end - inset
 
-        logged = np.array(self.system.logged)[:, None]
-        self.rtol = np.where(logged, _ROUNDING, plan.rtol)
-        self.atol = np.full(z.shape, plan.rtol)
+        logged = np.array(self.equations.logged)[:, None]
+        self.rtol = np.where(logged, _ROUNDING, problem.rtol)
+        self.atol = np.full(z.shape, problem.rtol)
         self.allowances = np.zeros(z.shape)
         # The states that are not in logarithms, and whose ``atol`` gives way if they get rare.
-        self.deepens = plain_populations(structure) & [i not in plan.atol for i in range(len(z))]
+        self.deepens = plain_populations(system) & [i not in problem.atol for i in range(len(z))]
         if not logged.all():
             self._scale_tolerances(z)
 
@@ -70,31 +74,33 @@ class Flow:
         if not self.timed:
             return self.start, self.values
         t = np.clip(self.start + elapsed, *self.window)
-        return t, self.plan.forced(self.values, t)
+        return t, self.problem.forced(self.values, t)
 
     def rate_rows(self, elapsed: Any, z: Floats) -> list[Any]:
         t, values = self.inputs(elapsed)
-        return self.system.rates(t, z, values)
+        return self.equations.rates(t, z, values)
 
     def survey(self, elapsed: Any, z: Floats) -> Survey:
         t, values = self.inputs(elapsed)
-        rows = self.system.survey(t, z, values, self.plan.slack, self.allowances)
+        rows = self.equations.survey(t, z, values, self.problem.slack, self.allowances)
         found = stack(rows, z.shape[1:])
-        n, limits = len(z), len(self.system.limits)
+        n, limits = len(z), len(self.equations.limits)
         return Survey(found[:n], found[n : n + limits], found[n + limits :])
 
     def too_rare(self, elapsed: Floats, z: Floats) -> Bools:
-        """Tell which species the equations get wrong at some points, as `System.too_rare` does."""
-        system = system_of(self.plan.structure, self.system.absences)
+        """Tell which species the equations get wrong at some points."""
+        equations = transformed_equations(self.problem.system, self.equations.absences)
         t, values = self.inputs(elapsed)
-        if self.system.roots:
+        if self.equations.roots:
             self.to_logs(z := z.copy())
-        return system.too_rare(t, z, values, self.plan.rtol / self.span if self.span else math.inf)
+        return equations.too_rare(
+            t, z, values, self.problem.rtol / self.span if self.span else math.inf
+        )
 
     def deepened(self, states: Bools, z: Floats, max_steps: int) -> "Flow":
         """Return one member's flow, with next to no absolute tolerance for some states."""
         flow = copy.copy(self)
-        flow.plan = replace(self.plan, max_steps=min(max_steps, self.plan.max_steps))
+        flow.problem = replace(self.problem, max_steps=min(max_steps, self.problem.max_steps))
         least = np.where(z == 0, _LEAST_ATOL_FROM_ZERO, LEAST_ATOL)
         flow.atol = np.where(states, least, self.atol[:, 0])[:, None]
         return flow
@@ -102,7 +108,7 @@ class Flow:
     def jacobian(self, elapsed: float, z: Floats) -> Floats:
         """Return one member's Jacobian. It only guides iterations, so a 0 × inf in it can be 0."""
         t, values = self.inputs(elapsed)
-        matrix: Floats = finite_or_zero(np.array(self.system.jacobian(t, z, values)))
+        matrix: Floats = finite_or_zero(np.array(self.equations.jacobian(t, z, values)))
         return matrix.reshape(len(z), len(z))
 
     def on_floats(self) -> tuple[Callable[..., list[float]], list[float]]:
@@ -110,11 +116,11 @@ class Flow:
 
         It may raise ArithmeticError or ValueError, as at a division by zero.
         """
-        rates, values = self.system.rates_of_floats, [float(value) for value in self.values]
+        rates, values = self.equations.rates_of_floats, [float(value) for value in self.values]
         if not self.timed:
             return rates, values
         start, (earliest, latest) = self.start, self.window
-        curves = [(i, curve.at_float) for i, curve in self.plan.forcing.items()]
+        curves = [(i, curve.at_float) for i, curve in self.problem.forcing.items()]
 
         def timed_rates(elapsed: float, z: list[float], values: list[float]) -> list[float]:
             t = min(max(start + elapsed, earliest), latest)
@@ -131,27 +137,27 @@ class Flow:
 
     def in_roots(self) -> "Flow":
         """Return the flow with roots in place of logarithms, where they serve as well."""
-        if self.system.absences or self.plan.rtol < _FINEST_IN_ROOTS:
+        if self.equations.absences or self.problem.rtol < _FINEST_IN_ROOTS:
             return self
         flow = copy.copy(self)
-        flow.system = system_of(self.plan.structure, False, True)
+        flow.equations = transformed_equations(self.problem.system, False, True)
         flow.values = [np.asarray(value) for value in self.values]  # quicker than NumPy scalars
-        logged = np.array(self.system.logged)[:, None]
-        flow.rtol = np.where(logged, self.plan.rtol / ROOT, self.rtol)
+        logged = np.array(self.equations.logged)[:, None]
+        flow.rtol = np.where(logged, self.problem.rtol / ROOT, self.rtol)
         flow.atol = np.where(logged, 0.0, self.atol)
         return flow
 
     def from_logs(self, z: Floats) -> Floats:
         """Return a copy of the usual coordinates in those of this flow."""
-        z, rows = z.copy(), list(self.system.logged)
-        if self.system.roots:
+        z, rows = z.copy(), list(self.equations.logged)
+        if self.equations.roots:
             z[rows] = np.exp(z[rows] / ROOT)
         return z
 
     def to_logs(self, z: Floats) -> None:
         """Turn this flow's coordinates into the usual ones, in place."""
-        for row, logged in zip(z, self.system.logged, strict=True):
-            if logged and self.system.roots:
+        for row, logged in zip(z, self.equations.logged, strict=True):
+            if logged and self.equations.roots:
                 np.log(row, out=row)
                 row *= ROOT
 
@@ -164,27 +170,31 @@ class Flow:
         return flow
 
     def _scale_tolerances(self, z: Floats) -> None:
-        plan, structure = self.plan, self.plan.structure
+        problem, system = self.problem, self.problem.system
         sizes = self._sizes(z)
-        for i, name in enumerate(structure.states):
-            if self.system.logged[i]:
+        for i, name in enumerate(system.states):
+            if self.equations.logged[i]:
                 continue
-            depth = _DEPTH_OF_SPECIES if name in structure.species else _DEPTH_OF_POOL
-            if structure.state_bounds[i][0] < 0:
+            depth = _DEPTH_OF_SPECIES if name in system.species else _DEPTH_OF_POOL
+            if system.state_bounds[i][0] < 0:
                 depth = _DEPTH_OF_SIGNED
-            self.atol[i] = plan.atol.get(i, np.maximum(plan.rtol * depth * sizes[i], LEAST_ATOL))
-            self.allowances[i] = 10 * (plan.rtol * sizes[i] + self.atol[i])
+            self.atol[i] = problem.atol.get(
+                i, np.maximum(problem.rtol * depth * sizes[i], LEAST_ATOL)
+            )
+            self.allowances[i] = 10 * (problem.rtol * sizes[i] + self.atol[i])
 
     def _sizes(self, z: Floats) -> Floats:
         """Find a size for each state in its own unit: its value, or else what flows into it."""
-        logged = np.array(self.system.logged)[:, None]
+        logged = np.array(self.equations.logged)[:, None]
         sizes: Floats = np.where(logged, np.exp(z), np.abs(z))
         probe = z
         for _ in range(len(z) if self.span else 0):  # each round gets one pool further down a chain
             reach = np.zeros(z.shape)
             for elapsed in (0.0, 0.382 * self.span, self.span):
                 t, values = self.inputs(elapsed)
-                both = np.abs(stack(self.system.rates_and_damping(t, probe, values), z.shape[1:]))
+                both = np.abs(
+                    stack(self.equations.rates_and_damping(t, probe, values), z.shape[1:])
+                )
                 rate, damping = both[: len(z)], finite_or_zero(both[len(z) :])
                 reach = np.maximum(reach, finite_or_zero(rate / (damping + 1 / self.span)))
             fresh = ~logged & ((probe is z) | (sizes == 0))

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stoichweb.core.arrays import Floats
 from stoichweb.core.errors import BadTypeError, BadValueError, StoichwebError, TooLargeError
 from stoichweb.core.model import Model
+from stoichweb.core.numerics.arrays import Floats
+from stoichweb.core.system import system_of, values_of
 from stoichweb.core.values import check_number, check_numbers
 from stoichweb.solvers.simulation.curves import MAX_CELLS, Curve, TooRoughError, tabulate
 
@@ -82,23 +83,23 @@ def curves_of(forcing: Any, model: Model, times: Floats, max_step: float) -> dic
         raise BadTypeError(
             'forcing must say which parameter it drives, as in forcing={"S": function_or_table}.'
         )
-    structure = model._structure
+    system = system_of(model)
     curves: dict[int, Curve] = {}
     for name, source in forcing.items():
-        if name in structure.states:
+        if name in system.states:
             raise BadValueError(
                 f"{name} is a state, and only parameters can be forced. To change it at a "
                 f"given time, use events=[sw.Event(time, set={{{name!r}: ...}})]."
             )
-        for i in structure.parameter_indices(name):
+        for i in system.parameter_indices(name):
             if i in curves:
-                raise BadValueError(f"forcing sets {list(structure.parameters)[i]} twice.")
-            declared = structure.declaration(name)
+                raise BadValueError(f"forcing sets {list(system.parameters)[i]} twice.")
+            declared = system.declaration(name)
             if callable(source):
                 curves[i] = _from_function(name, source, declared, times, max_step)
             else:
                 table = _as_schedule(name, source)
-                curves[i] = _from_table(name, table, declared, times[0], model._values[i])
+                curves[i] = _from_table(name, table, declared, times[0], values_of(model)[i])
     return curves
 
 

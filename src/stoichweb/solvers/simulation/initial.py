@@ -5,30 +5,30 @@ from typing import Any
 
 import numpy as np
 
-from stoichweb.core.arrays import Floats
 from stoichweb.core.errors import BadTypeError, BadValueError, UnknownNameError, suggest
 from stoichweb.core.model import Model
-from stoichweb.core.structure import Structure
+from stoichweb.core.numerics.arrays import Floats
+from stoichweb.core.system import System, system_of
 from stoichweb.core.values import check_numbers
 
 
 def initial_values(model: Model, initial: Any) -> dict[str, Floats]:
     """Return each state's initial value, in order: an array, with no axes if all share it."""
-    structure = model._structure
+    system = system_of(model)
     given: dict[str, Any] = {}
-    for name, value in _by_name(structure, initial).items():
-        for state, each in _spelled_out(structure, name, value).items():
+    for name, value in _by_name(system, initial).items():
+        for state, each in _spelled_out(system, name, value).items():
             if state in given:
                 raise BadValueError(f"initial gives {state} twice. Name each state once.")
             given[state] = each
     return {
-        name: check_numbers(f"initial {name}", given.get(name, default), structure.states[name])
+        name: check_numbers(f"initial {name}", given.get(name, default), system.states[name])
         for name, default in model.initial.items()
     }
 
 
-def _by_name(structure: Structure, initial: Any) -> Mapping[str, Any]:
-    names = list(structure.states)
+def _by_name(system: System, initial: Any) -> Mapping[str, Any]:
+    names = list(system.states)
     if initial is None:
         return {}
     if isinstance(initial, Mapping):
@@ -51,20 +51,19 @@ def _by_name(structure: Structure, initial: Any) -> Mapping[str, Any]:
     )
 
 
-def _spelled_out(structure: Structure, name: str, value: Any) -> dict[str, Any]:
+def _spelled_out(system: System, name: str, value: Any) -> dict[str, Any]:
     """Pair a state with its value, or each member of a guild with its own."""
-    if name in structure.states:
+    if name in system.states:
         return {name: value}
-    guild = structure.elements.get(name, ())
-    if not any(member in structure.states for member in guild):
+    guild = system.elements.get(name, ())
+    if not any(member in system.states for member in guild):
         hint = ""
-        if name in structure.parameters:
+        if name in system.parameters:
             hint = f" It is a parameter: use model.replace({name}=...)."
-        elif name in structure.derived:
+        elif name in system.derived:
             hint = " It is derived from the states."
         raise UnknownNameError(
-            f"{structure.name} has no state {name!r} to start.{hint} "
-            + suggest(name, structure.states)
+            f"{system.name} has no state {name!r} to start.{hint} " + suggest(name, system.states)
         )
     several = isinstance(value, list | tuple) or np.ndim(value) > 0
     each = list(value) if several else [value] * len(guild)
@@ -73,4 +72,4 @@ def _spelled_out(structure: Structure, name: str, value: Any) -> dict[str, Any]:
             f"initial {name} needs one value, or one for each of {', '.join(guild)}. "
             f"For an ensemble, name a member, as in initial={{{guild[0]!r}: values}}."
         )
-    return {n: v for n, v in zip(guild, each, strict=True) if n in structure.states}
+    return {n: v for n, v in zip(guild, each, strict=True) if n in system.states}

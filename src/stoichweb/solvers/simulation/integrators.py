@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from stoichweb.core.arrays import Floats, stack
+from stoichweb.core.numerics.arrays import Floats, stack
 from stoichweb.solvers.simulation.coordinates import REPELLENT
 from stoichweb.solvers.simulation.flow import Flow
 from stoichweb.solvers.simulation.paths import Path
@@ -41,12 +41,12 @@ def advance(flow: Flow, z: Floats, wanted: Floats, method: str) -> Path:
         return path
 
     # A population that was within its absolute tolerance would come back at the wrong time.
-    below = path.z[:, 1:] * flow.plan.rtol <= flow.atol
+    below = path.z[:, 1:] * flow.problem.rtol <= flow.atol
     sunken = flow.deepens & below.any(axis=1) & path.z.any(axis=1)
     allowed = _DEEP_STEPS + 20 * len(path.elapsed)
     while sunken.any():
         deep = _integrate(flow.deepened(sunken, z, allowed), z, wanted, method)
-        if not deep.trouble or (deep.trouble == OUT_OF_STEPS and allowed >= flow.plan.max_steps):
+        if not deep.trouble or (deep.trouble == OUT_OF_STEPS and allowed >= flow.problem.max_steps):
             return deep
         # No relative accuracy can be had where a state reaches zero, as under -sqrt(x).
         last = deep.z[:, -1:]
@@ -71,7 +71,7 @@ def _with_lsoda(flow: Flow, z: Floats, wanted: Floats) -> tuple[Floats, Floats, 
     from scipy.integrate import odeint
 
     rates, values = flow.on_floats()
-    plan, n = flow.plan, len(z)
+    problem, n = flow.problem, len(z)
     calls = array("d")  # each call's coordinates, then its time
     note = calls.fromlist
     # Filling one array is quicker than having odeint make a new one of each list.
@@ -79,7 +79,7 @@ def _with_lsoda(flow: Flow, z: Floats, wanted: Floats) -> tuple[Floats, Floats, 
     returned = np.frombuffer(storage)
     fill = functools.partial(struct.Struct(f"{n}d").pack_into, storage, 0)
     trouble, countdown = "", _CALLS_PER_INSPECTION
-    most_calls = _CALLS_PER_STEP * plan.max_steps
+    most_calls = _CALLS_PER_STEP * problem.max_steps
 
     def recorded_rates(y: Floats, t: float) -> Any:
         nonlocal countdown
@@ -117,7 +117,7 @@ def _with_lsoda(flow: Flow, z: Floats, wanted: Floats) -> tuple[Floats, Floats, 
             rtol=np.maximum(_CAUTION * flow.rtol[:, 0], _LEAST_RTOL),
             atol=_CAUTION * flow.atol[:, 0],
             tcrit=wanted[-1:],
-            hmax=plan.max_step,
+            hmax=problem.max_step,
             mxstep=min(most_calls + _CALLS_PER_INSPECTION, 2**31 - 1),
             full_output=True,
         )
@@ -135,8 +135,8 @@ def _with_lsoda(flow: Flow, z: Floats, wanted: Floats) -> tuple[Floats, Floats, 
         trouble = GAVE_UP
     earliest_later = np.minimum.accumulate(called[::-1])[::-1][1:]
     accepted = np.flatnonzero((called[:-1] < earliest_later) & (called[:-1] > 0))
-    if len(accepted) > plan.max_steps:
-        accepted, trouble = accepted[: plan.max_steps], OUT_OF_STEPS
+    if len(accepted) > problem.max_steps:
+        accepted, trouble = accepted[: problem.max_steps], OUT_OF_STEPS
     elapsed, steps = called[accepted], table.take(accepted, axis=0).T[:n]
     outputs = outputs[1:].T
     if trouble:
@@ -149,15 +149,15 @@ def _step_by_step(
 ) -> tuple[Floats, Floats, Floats, str]:
     import scipy.integrate
 
-    plan = flow.plan
+    problem = flow.problem
     solver = getattr(scipy.integrate, method)(
         _rates_or_nan(flow),
         0.0,
         z,
         wanted[-1],
-        rtol=plan.rtol,
+        rtol=problem.rtol,
         atol=flow.atol[:, 0],
-        max_step=plan.max_step,
+        max_step=problem.max_step,
         **({"jac": flow.jacobian} if method in ("Radau", "BDF") else {}),
     )
     solver.rtol = flow.rtol[:, 0]  # Radau and BDF can't be built with one for each state
@@ -167,7 +167,7 @@ def _step_by_step(
     quarters = np.array([0.25, 0.5, 0.75, 1.0])  # these methods' steps are too long to interpolate
     trouble = ""
     while solver.status == "running":
-        if len(steps) > plan.max_steps:
+        if len(steps) > problem.max_steps:
             trouble = OUT_OF_STEPS
             break
         try:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stoichweb.core.arrays import Floats, Ints
+from stoichweb.core.numerics.arrays import Floats, Ints
 from stoichweb.solvers.simulation.coordinates import finite_or_zero
 from stoichweb.solvers.simulation.flow import Flow
 

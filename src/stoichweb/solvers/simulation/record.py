@@ -4,10 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from stoichweb.core.arrays import Bools, Columns, Floats
-from stoichweb.core.equations import evaluate_part
+from stoichweb.core.numerics.arrays import Bools, Columns, Floats
 from stoichweb.solvers.simulation.coordinates import ABSENT, decode, is_absent
-from stoichweb.solvers.simulation.plan import Plan
+from stoichweb.solvers.simulation.problem import Problem
 from stoichweb.solvers.simulation.switches import IDLE, limiting_options
 
 # Options closer than this share of their terms are reported as colimiting.
@@ -17,40 +16,40 @@ _TIE = 1e-12
 class Record:
     """Output by name, then member, then time. What was not reached is NaN or `IDLE`."""
 
-    def __init__(self, plan: Plan, members: int) -> None:
-        structure, times = plan.structure, len(plan.times)
-        self.quantities = np.full((len(structure.quantities), members, times), np.nan)
-        self.limiting = np.full((len(structure.kinks), members, times), IDLE, dtype=np.int16)
+    def __init__(self, problem: Problem, members: int) -> None:
+        system, times = problem.system, len(problem.times)
+        self.quantities = np.full((len(system.quantities), members, times), np.nan)
+        self.limiting = np.full((len(system.kinks), members, times), IDLE, dtype=np.int16)
         # When each state first fell below its extinction threshold.
-        self.extinctions = np.full((len(structure.states), members), np.nan)
+        self.extinctions = np.full((len(system.states), members), np.nan)
         # Why each member that failed did so.
         self.reasons: dict[int, str] = {}
 
     def observe(
-        self, plan: Plan, members: Any, outputs: slice, z: Floats, values: Columns
+        self, problem: Problem, members: Any, outputs: slice, z: Floats, values: Columns
     ) -> Bools:
         """Store coordinates that go by name, time and member. Return which quantities are NaN."""
-        structure = plan.structure
-        t = plan.times[outputs, None]
-        values = plan.forced(values, t)
-        seen = decode(structure, z, floored=True)
-        derived = evaluate_part(structure, "derived", t, seen, values)
-        for row, term in zip(derived, structure.derived.values(), strict=True):
+        system = problem.system
+        t = problem.times[outputs, None]
+        values = problem.forced(values, t)
+        seen = decode(system, z, floored=True)
+        derived = system.evaluate("derived", t, seen, values)
+        for row, term in zip(derived, system.derived.values(), strict=True):
             if term.nonnegative:  # more than integration error would have ended the run
                 np.maximum(row, 0.0, out=row)
-        quantities = np.concatenate([decode(structure, z), derived])
+        quantities = np.concatenate([decode(system, z), derived])
         self.quantities[:, members, outputs] = quantities.swapaxes(1, 2)
-        least = limiting_options(structure, t, seen, values, _TIE)
+        least = limiting_options(system, t, seen, values, _TIE)
         self.limiting[:, members, outputs] = least.swapaxes(1, 2)
         undefined: Bools = np.isnan(quantities)
         return undefined
 
     def remove_rare(
-        self, plan: Plan, members: Any, t: Any, z: Floats, margins: Any = None
+        self, problem: Problem, members: Any, t: Any, z: Floats, margins: Any = None
     ) -> Bools:
         """Make absent, in place, each species below its threshold. Return whose ``z`` changed."""
         changed = np.zeros(z.shape[1], dtype=bool)
-        for i, threshold in plan.log_thresholds.items():
+        for i, threshold in problem.log_thresholds.items():
             rare = (z[i] < threshold + (0 if margins is None else margins[i])) & ~is_absent(z[i])
             if rare.any():
                 z[i, rare] = ABSENT

@@ -10,16 +10,17 @@ from typing import Any
 
 import numpy as np
 
-from stoichweb.core.arrays import Floats, FrozenMap, Ints, Strings, read_only
 from stoichweb.core.batch import Batch
-from stoichweb.core.equations import acting_kinks
+from stoichweb.core.display.plottable import Plottable
+from stoichweb.core.display.tables import MAX_ROWS, Table, Tabular, format_cell
 from stoichweb.core.errors import StoichwebError
 from stoichweb.core.extras import require
+from stoichweb.core.layout import Layout, layout_of
 from stoichweb.core.model import Model
-from stoichweb.core.plottable import Plottable
-from stoichweb.core.tables import MAX_ROWS, Table, Tabular, format_cell
-from stoichweb.solvers.readings import limitation_column
-from stoichweb.solvers.simulation.plan import Plan
+from stoichweb.core.numerics.arrays import Floats, FrozenMap, Ints, Strings, read_only
+from stoichweb.core.system import system_of, values_of
+from stoichweb.solvers.equilibria.readings import limitation_column
+from stoichweb.solvers.simulation.problem import Problem
 from stoichweb.solvers.simulation.single import SingleRun
 from stoichweb.solvers.simulation.switches import Switch
 
@@ -36,7 +37,7 @@ class _Trajectories(Tabular, Plottable):
     _limiting: Ints
 
     def __getitem__(self, name: str) -> Floats:
-        values: Floats = self._quantities[self.model._structure.quantity_index(name)]
+        values: Floats = self._quantities[system_of(self.model).quantity_index(name)]
         return read_only(values)
 
     @functools.cached_property
@@ -46,13 +47,13 @@ class _Trajectories(Tabular, Plottable):
         It is "colimited" at a tie, and "" where the minimum plays no part, as when its species
         is absent.
         """
-        kinks = self.model._structure.kinks
+        kinks = system_of(self.model).kinks
         return FrozenMap(
             {
                 kinks[k].label: read_only(
                     np.array([*kinks[k].names, "colimited", ""])[self._limiting[k]]
                 )
-                for k in acting_kinks(self.model._structure, ())
+                for k in system_of(self.model).acting_kinks(())
             }
         )
 
@@ -63,7 +64,7 @@ class _Trajectories(Tabular, Plottable):
         return FrozenMap({name: each if each.ndim else float(each) for name, each in last.items()})
 
     def _columns(self) -> dict[str, Any]:
-        columns: dict[str, Any] = {name: self[name] for name in self.model._structure.quantities}
+        columns: dict[str, Any] = {name: self[name] for name in system_of(self.model).quantities}
         return columns | {limitation_column(label): each for label, each in self.limitation.items()}
 
 
@@ -151,16 +152,16 @@ class SimulationError(StoichwebError):
         return type(self), (str(self), self.time, self.quantity, self.trajectory)
 
 
-def simulate_one(model: Model, plan: Plan, initial: Floats) -> Simulation:
-    """Run a plan for one model, from a vector of states."""
-    run = SingleRun(plan, model._values, initial)
+def simulate_one(model: Model, problem: Problem, initial: Floats) -> Simulation:
+    """Run a problem for one model, from a vector of states."""
+    run = SingleRun(problem, values_of(model), initial)
     record, failure = run.record, run.failure
     end = failure.time if failure else math.inf
-    reached = slice(int(np.searchsorted(plan.times, end)))
+    reached = slice(int(np.searchsorted(problem.times, end)))
     losses = zip(record.extinctions[:, 0].tolist(), model.state_names, strict=True)
     result = Simulation(
         model,
-        read_only(plan.times[reached]),
+        read_only(problem.times[reached]),
         record.quantities[:, 0, reached],
         record.limiting[:, 0, reached],
         tuple(switch for switch in run.log.switches if switch.time <= end),
@@ -203,7 +204,7 @@ class BatchSimulation(_Trajectories):
     batch: Batch | None
     status: Strings
     extinctions: Mapping[str, Floats]
-    _plan: Plan
+    _problem: Problem
     _initial: Mapping[str, Floats]
 
     @property
@@ -232,10 +233,10 @@ class BatchSimulation(_Trajectories):
         >>> runs.at(1).switches[0].after
         'nutrient'
         """
-        member = Batch(self.model, {}, self.shape, False)._flat_index(index)
+        member = Layout(self.model, {}, self.shape).flat_index(index)
         values = {name: self._spread(each).flat[member] for name, each in self._varied().items()}
         initial = [self._spread(each).flat[member] for each in self._initial.values()]
-        return simulate_one(self.model.replace(**values), self._plan, np.array(initial))
+        return simulate_one(self.model.replace(**values), self._problem, np.array(initial))
 
     def to_pandas(self) -> Any:
         """Return a table with a row for each member and output time.
@@ -271,9 +272,9 @@ class BatchSimulation(_Trajectories):
         >>> runs.to_xarray()["P"].dims
         ('S', 't')
         """
-        batch = self.batch or Batch(self.model, {}, (), False)
+        batch = layout_of(self.batch) if self.batch else Layout(self.model, {}, ())
         axes = [f"member_{i}" for i in range(len(self.shape))] if self.shape[1:] else ["member"]
-        for i, (name, length) in enumerate(zip(batch._dimensions, batch.shape, strict=True)):
+        for i, (name, length) in enumerate(zip(batch.dimensions, batch.shape, strict=True)):
             if self.shape[i - len(batch.shape)] == length:
                 axes[i - len(batch.shape)] = name
         coordinates: dict[str, Any] = {"t": ("t", self.t, {"units": self.model.time_unit})}
@@ -281,9 +282,9 @@ class BatchSimulation(_Trajectories):
             own = zip(axes[-values.ndim :], values.shape, strict=True)
             spanned = {axis: length for axis, length in own if length > 1 or axis == name}
             values = values.reshape(tuple(spanned.values()))
-            coordinates[name] = (tuple(spanned), values, batch._attributes(name))
+            coordinates[name] = (tuple(spanned), values, batch.attributes(name))
         variables: dict[str, Any] = {
-            name: ((*axes, "t"), values, batch._attributes(name))
+            name: ((*axes, "t"), values, batch.attributes(name))
             for name, values in self._columns().items()
         }
         variables[self._status_name] = (axes, self.status)
@@ -291,7 +292,7 @@ class BatchSimulation(_Trajectories):
 
     @property
     def _status_name(self) -> str:
-        return "status_" if "status" in self.model._structure.quantities else "status"
+        return "status_" if "status" in system_of(self.model).quantities else "status"
 
     def _spread(self, values: Floats) -> Floats:
         return np.broadcast_to(values, self.shape)

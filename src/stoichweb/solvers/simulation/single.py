@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stoichweb.core.arrays import Floats, stack
-from stoichweb.core.equations import evaluate_part
+from stoichweb.core.numerics.arrays import Floats, stack
 from stoichweb.solvers.simulation.coordinates import (
     NEGATIVE,
     TOO_RARE,
@@ -19,7 +18,7 @@ from stoichweb.solvers.simulation.events import apply
 from stoichweb.solvers.simulation.flow import Flow
 from stoichweb.solvers.simulation.integrators import GAVE_UP, OUT_OF_STEPS, advance
 from stoichweb.solvers.simulation.paths import Path, crossing_times, with_troughs
-from stoichweb.solvers.simulation.plan import Plan
+from stoichweb.solvers.simulation.problem import Problem
 from stoichweb.solvers.simulation.record import Record
 from stoichweb.solvers.simulation.switches import IDLE, SwitchLog
 
@@ -47,18 +46,18 @@ class Failure(NamedTuple):
 
     time: float
     quantity: str
-    problem: str
+    cause: str
     state: Floats
 
     @property
     def reason(self) -> str:
-        return f"{self.quantity} {self.problem} at t={self.time:.6g}"
+        return f"{self.quantity} {self.cause} at t={self.time:.6g}"
 
     @property
     def remedy(self) -> str:
-        if "max_steps" in self.problem:
+        if "max_steps" in self.cause:
             return "For a long run, raise max_steps; otherwise look for a rate that flips sign."
-        return _REMEDIES.get(self.problem, "The equations lead out of the declared range.")
+        return _REMEDIES.get(self.cause, "The equations lead out of the declared range.")
 
 
 class _Ended(Exception):
@@ -69,53 +68,53 @@ class SingleRun:
     """Runs one member. ``record``, ``log`` and ``failure`` then hold what happened."""
 
     def __init__(
-        self, plan: Plan, values: Sequence[float], initial: Floats, *, switches: bool = True
+        self, problem: Problem, values: Sequence[float], initial: Floats, *, switches: bool = True
     ) -> None:
-        self.plan = plan
-        self.record = Record(plan, 1)
+        self.problem = problem
+        self.record = Record(problem, 1)
         self.log = SwitchLog()
         self.failure: Failure | None = None
         self._wants_switches = switches
         self._values = list(np.array(values, dtype=float))
-        self._z = encode(plan.structure, initial[:, None])
+        self._z = encode(problem.system, initial[:, None])
         try:
             with np.errstate(all="ignore"):
-                for start, end in plan.stretches(self._values):
+                for start, end in problem.stretches(self._values):
                     self._apply_events(start)
                     while (resumed := self._cross(start, end)) is not None:
                         start = resumed
         except _Ended as ended:
             self.failure = failure = ended.args[0]
             self.record.reasons[0] = failure.reason
-            self.record.quantities[..., plan.times >= failure.time] = np.nan
-            self.record.limiting[..., plan.times >= failure.time] = IDLE
+            self.record.quantities[..., problem.times >= failure.time] = np.nan
+            self.record.limiting[..., problem.times >= failure.time] = IDLE
 
-    def _end(self, time: float, quantity: str, problem: str, z: Floats) -> _Ended:
-        state = decode(self.plan.structure, z).ravel()
-        return _Ended(Failure(float(time), quantity, problem, state))
+    def _end(self, time: float, quantity: str, cause: str, z: Floats) -> _Ended:
+        state = decode(self.problem.system, z).ravel()
+        return _Ended(Failure(float(time), quantity, cause, state))
 
     def _apply_events(self, time: float) -> None:
         before = self._z.copy()
-        structure = self.plan.structure
-        apply(self.plan.changes.get(time, ()), structure, self._z, self._values)
+        system = self.problem.system
+        apply(self.problem.changes.get(time, ()), system, self._z, self._values)
         for i in np.flatnonzero(np.isnan(self._z)):
-            raise self._end(time, structure.quantities[i], _OVERDRAWN, before)
+            raise self._end(time, system.quantities[i], _OVERDRAWN, before)
 
     def _cross(self, start: float, end: float) -> float | None:
         """Go to the end of a stretch; or only to an extinction, and return its time."""
-        plan = self.plan
-        self.record.remove_rare(plan, _ONLY, start, self._z)
-        flow = Flow(plan, self._values, self._z, start, end)
+        problem = self.problem
+        self.record.remove_rare(problem, _ONLY, start, self._z)
+        flow = Flow(problem, self._values, self._z, start, end)
         z = self._z[:, 0]
-        outputs = plan.outputs_in(start, end)
-        wanted = np.append(plan.times[outputs] - start, flow.span)
+        outputs = problem.outputs_in(start, end)
+        wanted = np.append(problem.times[outputs] - start, flow.span)
         self._check_start(flow)
 
-        method = plan.method or "LSODA"
+        method = problem.method or "LSODA"
         path = advance(flow, z, wanted, method)
         ending = self._ending(flow, path)
-        unexplained = ending is not None and ending[1].args[0].problem == _TOO_FAST
-        if unexplained and path.trouble == GAVE_UP and plan.method is None:
+        unexplained = ending is not None and ending[1].args[0].cause == _TOO_FAST
+        if unexplained and path.trouble == GAVE_UP and problem.method is None:
             method = "Radau"
             path = advance(flow, z, wanted, method)
             ending = self._ending(flow, path)
@@ -128,17 +127,17 @@ class SingleRun:
             self.log.follow(flow, path, until)
         reached = path.outputs[:, : len(wanted) - 1, None]
         if ending or loss:
-            reached = reached[:, : np.searchsorted(plan.times[outputs], start + until)]
+            reached = reached[:, : np.searchsorted(problem.times[outputs], start + until)]
         self._observe(slice(outputs.start, outputs.start + reached.shape[1]), reached)
         if ending:
             raise ending[1]
         if loss:
             _, species, self._z = loss
             time = min(start + until, end)
-            self._z[species] = plan.log_thresholds[species] - 1  # so it is removed on resuming
+            self._z[species] = problem.log_thresholds[species] - 1  # so it is removed on resuming
             if time < end:
                 return time
-            self.record.remove_rare(plan, _ONLY, end, self._z)
+            self.record.remove_rare(problem, _ONLY, end, self._z)
         else:
             self._z = path.outputs[:, -1:].copy()
         return None
@@ -146,22 +145,22 @@ class SingleRun:
     def _observe(self, outputs: slice, z: Floats) -> None:
         if not z.size:
             return
-        undefined = self.record.observe(self.plan, _ONLY, outputs, z, self._values)[..., 0]
+        undefined = self.record.observe(self.problem, _ONLY, outputs, z, self._values)[..., 0]
         for n, i in np.argwhere(undefined.T)[:1]:
-            name = self.plan.structure.quantities[i]
-            raise self._end(self.plan.times[outputs][n], name, _UNDEFINED, z[:, n])
+            name = self.problem.system.quantities[i]
+            raise self._end(self.problem.times[outputs][n], name, _UNDEFINED, z[:, n])
 
     def _check_start(self, flow: Flow) -> None:
-        structure, z = self.plan.structure, self._z
+        system, z = self.problem.system, self._z
         rates, margins, _ = flow.survey(0.0, z)
         for i in np.flatnonzero(margins < 0):
-            raise self._end(flow.start, *flow.system.limits[i][:2], z)
+            raise self._end(flow.start, *flow.equations.limits[i][:2], z)
         for i in np.flatnonzero(~np.isfinite(rates)):
             t, values = flow.inputs(0.0)
-            seen = decode(structure, z, floored=True)
-            for j in np.flatnonzero(np.isnan(evaluate_part(structure, "derived", t, seen, values))):
-                raise self._end(flow.start, list(structure.derived)[j], _UNDEFINED, z)
-            raise self._end(flow.start, structure.quantities[i], _NO_RATE, z)
+            seen = decode(system, z, floored=True)
+            for j in np.flatnonzero(np.isnan(system.evaluate("derived", t, seen, values))):
+                raise self._end(flow.start, list(system.derived)[j], _UNDEFINED, z)
+            raise self._end(flow.start, system.quantities[i], _NO_RATE, z)
 
     def _ending(self, flow: Flow, path: Path) -> tuple[float, _Ended] | None:
         """Return the elapsed time past which a path can't be used, and why, if there is one."""
@@ -170,12 +169,12 @@ class SingleRun:
 
     def _too_rare(self, flow: Flow, path: Path) -> tuple[float, _Ended] | None:
         for point, i in np.argwhere(flow.too_rare(path.elapsed, path.z).T)[:1]:
-            elapsed, name = float(path.elapsed[point]), flow.plan.structure.quantities[i]
+            elapsed, name = float(path.elapsed[point]), flow.problem.system.quantities[i]
             return elapsed, self._end(flow.start + elapsed, name, TOO_RARE, path.z[:, point])
         return None
 
     def _breach(self, flow: Flow, path: Path) -> tuple[float, _Ended] | None:
-        """Find the first elapsed time at which a path passes one of the system's limits."""
+        """Find the first elapsed time at which a path passes one of the equations's limits."""
         past = flow.survey(path.elapsed, path.z).margins < 0
         if not past.any():
             return None
@@ -187,9 +186,9 @@ class SingleRun:
             return least
 
         elapsed = float(crossing_times(flow, path, after, margin)[0])
-        quantity, problem, _ = flow.system.limits[broken[0]]
+        quantity, cause, _ = flow.equations.limits[broken[0]]
         last_good = path.z[:, max(after[0] - 1, 0)]
-        return elapsed, self._end(flow.start + elapsed, quantity, problem, last_good)
+        return elapsed, self._end(flow.start + elapsed, quantity, cause, last_good)
 
     def _trouble(self, flow: Flow, path: Path) -> tuple[float, _Ended] | None:
         """Blame an integrator's early stop on the state that was changing fastest."""
@@ -199,25 +198,25 @@ class SingleRun:
         rates = stack(flow.rate_rows(elapsed, z), 1)
         speed = np.abs(rates) / (flow.atol + flow.rtol * np.abs(z))
         i = int(np.where(np.isnan(speed), np.inf, speed).argmax())
-        size, first = np.abs(decode(flow.plan.structure, path.z[:, [-1, 0]])).T
+        size, first = np.abs(decode(flow.problem.system, path.z[:, [-1, 0]])).T
         huge = size.max() > 1e100
         if huge:  # it has swamped the others, whichever of them is the fastest
             i = int(size.argmax())
-        exploding = size[i] > 1e4 * first[i] and speed[i, 0] * flow.plan.rtol * elapsed > 1e6
+        exploding = size[i] > 1e4 * first[i] and speed[i, 0] * flow.problem.rtol * elapsed > 1e6
         if path.trouble == OUT_OF_STEPS:
-            problem = f"has used up max_steps={flow.plan.max_steps:,}"
+            cause = f"has used up max_steps={flow.problem.max_steps:,}"
         elif exploding or huge:
-            problem = UNBOUNDED
+            cause = UNBOUNDED
         else:
-            problem = _TOO_FAST
-        name = flow.plan.structure.quantities[i]
-        return elapsed, self._end(flow.start + elapsed, name, problem, z)
+            cause = _TOO_FAST
+        name = flow.problem.system.quantities[i]
+        return elapsed, self._end(flow.start + elapsed, name, cause, z)
 
     def _first_extinction(
         self, flow: Flow, path: Path, method: str, until: float
     ) -> tuple[float, int, Floats] | None:
         """Return the elapsed time, the species and the coordinates of the first one, if any."""
-        falls = {i: _fall_time(flow, path, i) for i in self.plan.log_thresholds}
+        falls = {i: _fall_time(flow, path, i) for i in self.problem.log_thresholds}
         crossings = [(elapsed, i) for i, elapsed in falls.items() if elapsed <= until]
         if not crossings:
             return None
@@ -225,7 +224,7 @@ class SingleRun:
         z = advance(flow, path.z[:, 0], np.array([elapsed]), method).z[:, -1:]
         # One step of Newton's method removes the error of the interpolation.
         rates = stack(flow.rate_rows(elapsed, z), 1)
-        shift = float((self.plan.log_thresholds[i] - z[i, 0]) / rates[i, 0])
+        shift = float((self.problem.log_thresholds[i] - z[i, 0]) / rates[i, 0])
         if abs(shift) < 1e-4 * elapsed and elapsed + shift <= until:
             return elapsed + shift, i, z + shift * rates
         return elapsed, i, z.copy()
@@ -233,7 +232,7 @@ class SingleRun:
 
 def _fall_time(flow: Flow, path: Path, i: int) -> float:
     """Return the elapsed time at which a species falls below its threshold, or infinity."""
-    threshold = flow.plan.log_thresholds[i]
+    threshold = flow.problem.log_thresholds[i]
     path = with_troughs(flow, path, i)
     below = path.z[i] < threshold
     if is_absent(path.z[i, 0]) or not below.any():

@@ -5,11 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from stoichweb.core.arrays import Columns, Floats, Ints, stack
-from stoichweb.core.calculus import magnitude
-from stoichweb.core.codegen import Compiled
-from stoichweb.core.equations import acting_kinks, equations_of
-from stoichweb.core.structure import Structure, per_structure
+from stoichweb.core.expressions.calculus import magnitude
+from stoichweb.core.expressions.codegen import Compiled
+from stoichweb.core.numerics.arrays import Columns, Floats, Ints, stack
+from stoichweb.core.system import System, per_system
 from stoichweb.solvers.simulation.coordinates import decode, finite_or_zero, is_absent
 from stoichweb.solvers.simulation.flow import Flow
 from stoichweb.solvers.simulation.paths import Path, crossing_times
@@ -43,15 +42,15 @@ class Switch:
     after: str
 
 
-@per_structure
-def _options_and_sizes(structure: Structure, k: int) -> Compiled:
-    equations = equations_of(structure)
+@per_system
+def _options_and_sizes(system: System, k: int) -> Compiled:
+    equations = system.equations
     options = equations.free.options[k]
     return equations.compile([*options, *map(magnitude, options)])
 
 
-def _options(structure: Structure, k: int, t: Any, states: Floats, values: Columns) -> list[Floats]:
-    both = stack(_options_and_sizes(structure, k)(t, states, values), states.shape[1:])
+def _options(system: System, k: int, t: Any, states: Floats, values: Columns) -> list[Floats]:
+    both = stack(_options_and_sizes(system, k)(t, states, values), states.shape[1:])
     return [both[: len(both) // 2], both[len(both) // 2 :]]
 
 
@@ -70,20 +69,20 @@ def least_option(options: Floats, sizes: Floats, tolerance: float) -> Ints:
 
 
 def limiting_options(
-    structure: Structure, t: Any, states: Floats, values: Columns, tolerance: float
+    system: System, t: Any, states: Floats, values: Columns, tolerance: float
 ) -> Ints:
     """Return a row for each kink: its `least_option`, or `IDLE` where it shapes no rate."""
-    least = np.full((len(structure.kinks), *states.shape[1:]), IDLE, dtype=np.int16)
-    for k in acting_kinks(structure, ()):
-        options, sizes = _options(structure, k, t, states, values)
+    least = np.full((len(system.kinks), *states.shape[1:]), IDLE, dtype=np.int16)
+    for k in system.acting_kinks(()):
+        options, sizes = _options(system, k, t, states, values)
         least[k] = least_option(options, sizes, tolerance)
-    names = list(structure.growth)
-    absent = states[[structure.quantity_index(name) for name in names]] == 0
+    names = list(system.growth)
+    absent = states[[system.quantity_index(name) for name in names]] == 0
     pending = absent.any(axis=0)
     while pending.any():  # one round for each set of absent species
         pattern = absent.reshape(len(names), -1)[:, pending.argmax()]
         alike = (np.equal(absent.T, pattern).all(axis=-1)).T
-        acting = acting_kinks(structure, tuple(n for n, a in zip(names, pattern, strict=True) if a))
+        acting = system.acting_kinks(tuple(n for n, a in zip(names, pattern, strict=True) if a))
         for k in set(range(len(least))) - set(acting):
             least[k, alike] = IDLE
         pending &= ~alike
@@ -99,25 +98,25 @@ class SwitchLog:
 
     def follow(self, flow: Flow, path: Path, until: float) -> None:
         """Note the switches on a path up to an elapsed time."""
-        structure = flow.plan.structure
+        system = flow.problem.system
         gone = is_absent(path.z[:, 0])
-        absent = tuple(name for name in structure.growth if gone[structure.quantity_index(name)])
-        acting = acting_kinks(structure, absent)
+        absent = tuple(name for name in system.growth if gone[system.quantity_index(name)])
+        acting = system.acting_kinks(absent)
         self._current = {k: option for k, option in self._current.items() if k in acting}
         found = [switch for k in acting for switch in self._of_kink(k, flow, path, until)]
         self.switches += sorted(found, key=lambda switch: switch.time)
 
     def _of_kink(self, k: int, flow: Flow, path: Path, until: float) -> list[Switch]:
-        structure = flow.plan.structure
+        system = flow.problem.system
 
         def options_at(elapsed: Floats, z: Floats) -> list[Floats]:
             t, values = flow.inputs(elapsed)
-            return _options(structure, k, t, decode(structure, z, floored=True), values)
+            return _options(system, k, t, decode(system, z, floored=True), values)
 
         # A lead smaller than the integration error is no switch, or a run that settles on a
         # kink would report thousands.
         options, sizes = options_at(path.elapsed, path.z)
-        least = least_option(options, sizes, min(10 * flow.plan.rtol, 1e-3))
+        least = least_option(options, sizes, min(10 * flow.problem.rtol, 1e-3))
         clear = np.flatnonzero(least != TIED)
         if not clear.size:
             return []
@@ -137,7 +136,7 @@ class SwitchLog:
             return gap
 
         elapsed = crossing_times(flow, path, after, lead)
-        kink = structure.kinks[k]
+        kink = system.kinks[k]
         switches = []
         for time, i, j in zip(elapsed.tolist(), old.tolist(), new.tolist(), strict=True):
             if time <= until:

@@ -1,0 +1,1 @@
+"""Showing models and results: equations, tables and the ``plot`` method."""

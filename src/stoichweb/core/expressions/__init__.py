@@ -1,0 +1,1 @@
+"""A model's equations as a graph of arithmetic steps, with calculus and code generation."""

@@ -1,0 +1,171 @@
+"""Translating SymPy expressions into graph nodes."""
+
+import functools
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+import sympy
+
+from stoichweb.core.errors import ModelError
+from stoichweb.core.expressions.graph import (
+    INFINITY,
+    ONE,
+    ZERO,
+    Function,
+    Node,
+    call,
+    compare,
+    constant,
+    minimum,
+    where,
+)
+
+_LOG = Function(np.log, math.log, lambda f: [ONE / f.args[0]])
+_SQRT = Function(np.sqrt, math.sqrt, lambda f: [ONE / (f + f)], sign=1, steep=True)
+EXP = Function(np.exp, math.exp, lambda f: [f], sign=1)
+# x**a log(x), with its limit of 0 at x = 0.
+_POWER: Function = Function(
+    np.power,
+    math.pow,
+    lambda f: [
+        f.args[1] * call(_POWER, f.args[0], f.args[1] - ONE),
+        where(compare("==", f, ZERO), ZERO, f * call(_LOG, f.args[0])),
+    ],
+    steep=True,
+)
+_COMMON = {
+    "exp": EXP,
+    "log": _LOG,
+    "log1p": Function(np.log1p, math.log1p, lambda f: [ONE / (ONE + f.args[0])]),
+    "expm1": Function(np.expm1, math.expm1, lambda f: [call(EXP, f.args[0])]),
+}
+
+
+def lower(expression: Any, known: dict[Any, Node]) -> Node:
+    """Return the node of an expression. ``known`` holds its symbols, and keeps every part."""
+    if expression not in known:
+        known[expression] = _translate(expression, known)
+    return known[expression]
+
+
+def _translate(expression: Any, known: dict[Any, Node]) -> Node:
+    if expression in (sympy.oo, -sympy.oo):
+        return INFINITY if expression > 0 else -INFINITY
+    if expression.is_Rational:
+        return constant(Fraction(int(expression.p), int(expression.q)))
+    if expression.is_Float or expression.is_NumberSymbol:
+        return constant(Fraction(repr(float(expression))))  # 0.1 means a tenth
+    if expression.is_Add:
+        return _sum(expression.args, known)
+    if expression.is_Mul:
+        return _product(expression.args, known)
+    if expression.is_Pow:
+        return _power(lower(expression.base, known), lower(expression.exp, known))
+    if isinstance(expression, sympy.Heaviside | sympy.sign):
+        x = lower(expression.args[0], known)
+        below = -ONE if isinstance(expression, sympy.sign) else ZERO
+        at_zero = lower(expression.func(0, *expression.args[1:]), known)
+        return where(compare("<", x, ZERO), below, where(compare("<", ZERO, x), ONE, at_zero))
+    if isinstance(expression, sympy.Piecewise):
+        node = call(_LOG, -ONE)  # undefined where no condition holds
+        for value, condition in reversed(expression.args):
+            node = _choose(condition, lower(value, known), node, known)
+        return node
+    if isinstance(expression, sympy.Min):
+        return functools.reduce(minimum, (lower(arg, known) for arg in expression.args))
+    if isinstance(expression, sympy.log) and sympy.S.One in sympy.Add.make_args(expression.args[0]):
+        return call(_COMMON["log1p"], lower(expression.args[0] - 1, known))
+    if isinstance(expression, sympy.Function):
+        function = _COMMON.get(type(expression).__name__)
+        function = function or _from_sympy(expression.func, len(expression.args))
+        return call(function, *(lower(arg, known) for arg in expression.args))
+    raise _unsupported(expression)
+
+
+def _sum(terms: Sequence[Any], known: dict[Any, Node]) -> Node:
+    """Add up, with a exp(u) - a as a expm1(u), which keeps its digits when a species is rare."""
+    for term in terms:
+        factors = sympy.Mul.make_args(term)
+        for power in (factor for factor in factors if isinstance(factor, sympy.exp)):
+            a = sympy.Mul(*(factor for factor in factors if factor is not power))
+            if -a in terms:
+                pair = lower(a, known) * call(_COMMON["expm1"], lower(power.exp, known))
+                return pair + _sum([each for each in terms if each not in (term, -a)], known)
+    return sum((lower(term, known) for term in terms), ZERO)
+
+
+def _product(factors: Sequence[Any], known: dict[Any, Node]) -> Node:
+    above, below = ONE, ONE
+    for factor in factors:
+        if factor.is_Pow and factor.exp.is_Integer and factor.exp < 0:
+            below = below * lower(factor.base, known) ** -int(factor.exp)
+        else:
+            above = above * lower(factor, known)
+    return above / below
+
+
+def _power(base: Node, exponent: Node) -> Node:
+    if exponent.op == "constant":
+        if exponent.value.denominator == 1:
+            return base ** int(exponent.value)
+        if abs(2 * exponent.value) == 1:
+            return call(_SQRT, base) ** int(2 * exponent.value)
+    return call(_POWER, base, exponent)
+
+
+def _choose(condition: Any, then: Node, otherwise: Node, known: dict[Any, Node]) -> Node:
+    if condition in (sympy.true, sympy.false):
+        return then if condition else otherwise
+    if isinstance(condition, sympy.And):
+        for part in condition.args:
+            then = _choose(part, then, otherwise, known)
+        return then
+    if isinstance(condition, sympy.Or):
+        for part in condition.args:
+            otherwise = _choose(part, then, otherwise, known)
+        return otherwise
+    if not condition.is_Relational:
+        raise _unsupported(condition)
+    a, b = (lower(side, known) for side in condition.args)
+    if condition.rel_op == "!=":
+        return where(compare("==", a, b), otherwise, then)
+    if ">" in condition.rel_op:
+        a, b = b, a
+    return where(compare(condition.rel_op.replace(">", "<"), a, b), then, otherwise)
+
+
+@functools.cache
+def _from_sympy(function: Any, arity: int) -> Function:
+    """Let SymPy supply the values and derivatives of any of its other functions."""
+    dummies = [sympy.Dummy(real=True) for _ in range(arity)]
+    applied = function(*dummies)
+    try:
+        on_arrays = sympy.lambdify(dummies, applied, ["scipy", "numpy"])
+        with np.errstate(all="ignore"):
+            sample = on_arrays(*[np.array([0.5, 0.5])] * arity)
+    except (NameError, NotImplementedError, TypeError, ValueError) as error:
+        raise _unsupported(function) from error
+
+    def real_part(*args: Any) -> Any:
+        value = on_arrays(*args)
+        return np.where(value.imag == 0, value.real, np.nan)[()]
+
+    def partials(node: Node) -> list[Node]:
+        known = dict(zip(dummies, node.args, strict=True))
+        if function in (sympy.floor, sympy.ceiling):
+            return [ZERO]
+        if function is sympy.Mod:
+            return [ONE, lower(-sympy.floor(dummies[0] / dummies[1]), known)]
+        return [lower(applied.diff(dummy), known) for dummy in dummies]
+
+    return Function(real_part if np.iscomplexobj(sample) else on_arrays, partials=partials)
+
+
+def _unsupported(part: Any) -> ModelError:
+    return ModelError(
+        f"The equations hold {part}, which has no numeric form here. Write it with arithmetic, "
+        "sw.limiting, and SymPy's elementary functions."
+    )

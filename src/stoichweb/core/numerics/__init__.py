@@ -1,0 +1,1 @@
+"""Array helpers and tolerances that every solver shares."""

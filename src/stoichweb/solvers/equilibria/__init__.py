@@ -1,0 +1,1 @@
+"""Finding every equilibrium: `algebra` once for each system, then `roots` on arrays."""

@@ -1,0 +1,152 @@
+"""All the equilibria of one model, and the errors that list them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, overload
+
+import numpy as np
+
+from stoichweb.core.display.plottable import Plottable
+from stoichweb.core.display.tables import Table, Tabular
+from stoichweb.core.errors import StoichwebError
+from stoichweb.core.extras import require
+from stoichweb.core.model import Model
+from stoichweb.solvers.equilibria.equilibrium import SEARCHED, Equilibrium
+from stoichweb.solvers.equilibria.roots.points import Roots
+from stoichweb.solvers.stability.verdicts import STABLE, VERDICTS
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Equilibria(Tabular, Plottable, Sequence[Equilibrium]):
+    """A sequence of every feasible equilibrium of a model, the fullest communities first.
+
+    Attributes
+    ----------
+    model : Model
+        The model that they belong to.
+    complete : bool
+        True if they were enumerated, so that there are no others. False if they were searched
+        for, as they are in transcendental equations.
+
+    Examples
+    --------
+    >>> sw.equilibria(sw.models.HallStaticChain(S=2))
+    3 equilibria of HallStaticChain(S=2.0)
+    P        H      C  limitation  verdict
+    62.5     31.25  0  H: carbon   stable
+    133.333  0      0  -           unstable
+    0        0      0  -           unstable
+    """
+
+    model: Model
+    complete: bool
+    _items: tuple[Equilibrium, ...]
+
+    @classmethod
+    def _of(cls, model: Model, roots: Roots, complete: bool) -> "Equilibria":
+        items = tuple(
+            Equilibrium._of(model, roots, i, bool(complete)) for i in display_order(roots)
+        )
+        return cls(model, bool(complete), items)
+
+    @overload
+    def __getitem__(self, index: int) -> Equilibrium: ...
+    @overload
+    def __getitem__(self, index: slice) -> Sequence[Equilibrium]: ...
+    def __getitem__(self, index: int | slice) -> Equilibrium | Sequence[Equilibrium]:
+        return self._items[index]
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+    @property
+    def stable(self) -> tuple[Equilibrium, ...]:
+        """The equilibria whose verdict is "stable"."""
+        return tuple(each for each in self._items if each._verdict == STABLE)
+
+    def to_pandas(self) -> Any:
+        """Return a row for each equilibrium, with its quantities, limitation and verdict.
+
+        Returns
+        -------
+        pandas.DataFrame
+
+        Examples
+        --------
+        >>> sw.equilibria(sw.models.HallStaticChain()).to_pandas()["present"].tolist()
+        ['P+H+C', 'P+H', 'P', '']
+        """
+        return require("pandas").DataFrame([each._record() for each in self])
+
+    def _table(self) -> Table:
+        rows = [
+            [*each.state.values(), each.limitation, VERDICTS[each._verdict] + mark]
+            for each in self
+            for mark in ["" if each.isolated else " (one of a continuum)"]
+        ]
+        noun = "equilibrium" if len(self) == 1 else "equilibria"
+        header = [*self.model.state_names, "limitation", "verdict"]
+        notes = [] if self.complete else [SEARCHED]
+        return Table(f"{len(self)} {noun} of {self.model!r}", header, rows, notes)
+
+
+def display_order(roots: Roots) -> list[int]:
+    """Order roots by member, then with the fullest communities first, then by their states."""
+    zero = roots.states == 0
+    keys = (*roots.states[::-1], *zero[::-1], zero.sum(axis=0), roots.member)
+    order: list[int] = np.lexsort(keys).tolist()
+    return order
+
+
+class NoSteadyStateError(StoichwebError):
+    """A model has no stable equilibrium, or more than one.
+
+    Attributes
+    ----------
+    found : Equilibria
+        What the model has instead.
+
+    Examples
+    --------
+    >>> try:
+    ...     sw.steady_state(sw.models.HallGrazers.preset("priority_effect"))
+    ... except sw.NoSteadyStateError as error:
+    ...     print([eq.present for eq in error.found.stable])
+    [('A', 'G1'), ('A', 'G2')]
+    """
+
+    def __init__(self, problem: str, found: Equilibria) -> None:
+        super().__init__(problem, found)
+        self.found = found
+
+    def __str__(self) -> str:
+        return f"{self.args[0]}\n{self.found!r}"
+
+
+class NotIsolatedError(NoSteadyStateError):
+    """A model's equilibria form a line or surface, so they can't be listed.
+
+    Attributes
+    ----------
+    found : Equilibria
+        The isolated equilibria, and a point on each continuum, with ``isolated`` False.
+
+    Examples
+    --------
+    >>> try:
+    ...     sw.equilibria(sw.models.HallGrazers(q=0.04, d=0.15))
+    ... except sw.NotIsolatedError as error:
+    ...     print([eq.present for eq in error.found if not eq.isolated])
+    [('A', 'G1', 'G2')]
+    """
+
+    @classmethod
+    def _about(cls, found: Equilibria) -> "NotIsolatedError":
+        communities = dict.fromkeys(each._label for each in found if not each.isolated)
+        return cls(
+            f"The equilibria of {found.model!r} are not isolated: there is a continuum of them "
+            f"with {'; '.join(communities)}. The usual causes are identical species, a parameter "
+            "exactly on a threshold, or a conserved total. Merge the species, move the parameter, "
+            "or write one pool as the total less the others. This error's .found holds these:",
+            found,
+        )

@@ -1,0 +1,143 @@
+"""How well a state satisfies a branch's equations and inequalities, in no particular units."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from stoichweb.core.expressions.calculus import jacobian, magnitude
+from stoichweb.core.expressions.codegen import Compiled
+from stoichweb.core.expressions.graph import minimum
+from stoichweb.core.numerics.arrays import Bools, Columns, Floats, Ints, stack, take
+from stoichweb.core.numerics.records import Records
+from stoichweb.core.numerics.tolerances import NEGLIGIBLE
+from stoichweb.core.system import System, per_system
+from stoichweb.solvers.equilibria.roots.points import Points
+
+_TINY = np.finfo(float).tiny
+
+
+@dataclass(frozen=True)
+class Measures(Records):
+    """Quantities as shares of their own magnitudes, so between -1 and 1; NaN if undefined."""
+
+    # Per-capita growth, or the rate of a state that is not divided out.
+    balances: Floats
+    # The largest of the balances that should be zero.
+    residual: Floats
+    # The derived quantities that must not be negative.
+    constraints: Floats
+    # How far each option of each minimum lies above the least.
+    gaps: Floats
+
+
+class Residuals:
+    """The compiled functions that measure one system's states."""
+
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self.equations = system.equations
+        self.size = len(system.states)
+        bounds = np.array(system.state_bounds)
+        self.low: Floats = bounds[:, :1]
+        self.high: Floats = bounds[:, 1:]
+        self._has_ceiling = np.isfinite(self.high).any()
+        self.divided = np.array(self.equations.divided)[:, None]
+        form = self.equations.forced
+        declared = zip(form.derived, system.derived.values(), strict=True)
+        constraints = [node for node, each in declared if each.nonnegative]
+        gaps = [o - functools.reduce(minimum, options) for options in form.options for o in options]
+        self._nodes = [*form.balances, *constraints, *gaps]
+        self._first_gap = self.size + len(constraints)
+        ends = np.cumsum([0, *map(len, form.options)])
+        self.option_rows = [range(a, b) for a, b in zip(ends, ends[1:], strict=False)]
+
+    def measure(self, points: Points, columns: Columns) -> Measures:
+        found = self._measure(points.states, take(columns, points.member), points.choices)
+        values, magnitudes = stack(found, len(points)).reshape(2, len(self._nodes), len(points))
+        shares = share(values, magnitudes)
+        balances = shares[: self.size]
+        balances[np.isinf(values[: self.size])] = np.nan  # zero times infinite growth is undefined
+        residual = np.abs(balances).max(axis=0, where=~points.absent, initial=0)
+        constraints, gaps = shares[self.size : self._first_gap], shares[self._first_gap :]
+        return Measures(balances, residual, constraints, gaps)
+
+    def least(self, measures: Measures) -> Ints:
+        """Return, for each minimum, a bit for each option that is the least or ties for it."""
+        tied = measures.gaps <= NEGLIGIBLE
+        least = np.zeros((len(self.option_rows), len(measures)), dtype=np.int64)
+        for k, rows in enumerate(self.option_rows):
+            for bit, row in enumerate(rows):
+                least[k] += tied[row] * (1 << bit)
+        return least
+
+    def in_bounds(self, states: Floats, slack: Floats) -> Bools:
+        """Say which states are within their bounds, give or take some slack."""
+        inside: Bools = states + slack >= self.low
+        return inside & (states - slack <= self.high) if self._has_ceiling else inside
+
+    def conditions(self, points: Points, measures: Measures, tolerance: float) -> Bools:
+        """Return a row for each inequality that a feasible equilibrium on its branch meets."""
+        states = points.states
+        in_bounds = self.in_bounds(states, tolerance * np.abs(states))
+        in_bounds &= (states > 0) | points.absent | ~self.divided
+        tied = measures.gaps <= tolerance
+        on_branch = points.choices < 0
+        for k, rows in enumerate(self.option_rows):
+            for option, row in enumerate(rows):
+                on_branch[k] |= tied[row] & (points.choices[k] == option)
+        return np.concatenate([in_bounds, measures.constraints >= -tolerance, on_branch])
+
+    def linearize(self, states: Floats, columns: Columns, choices: Ints) -> tuple[Floats, ...]:
+        """Return the balances, their magnitudes, and their derivatives (n, n, points)."""
+        n = self.size
+        found = stack(self._linearize(states, columns, choices), states.shape[1])
+        return found[:n], found[n : 2 * n], found[2 * n :].reshape(n, n, states.shape[1])
+
+    def jacobians(self, states: Floats, columns: Columns, choices: Ints) -> tuple[Floats, Floats]:
+        """Return the Jacobians at equilibria, and their magnitudes, as (n, n, points).
+
+        The rows of absent species are left as zeros: their eigenvalues are the invasion rates.
+        """
+        found = stack(self._jacobians(states, columns, choices), states.shape[1])
+        matrices, magnitudes = found.reshape(2, self.size, self.size, states.shape[1])
+        return matrices, np.abs(magnitudes)
+
+    @functools.cached_property
+    def _measure(self) -> Compiled:
+        return self.equations.compile_forced([*self._nodes, *map(magnitude, self._nodes)])
+
+    @functools.cached_property
+    def _linearize(self) -> Compiled:
+        balances = self.equations.forced.balances
+        slopes = jacobian(balances, self.equations.states)
+        return self.equations.compile_forced([*balances, *map(magnitude, balances), *slopes])
+
+    @functools.cached_property
+    def _jacobians(self) -> Compiled:
+        # d(x g)/dx = g + x dg/dx, and leaving out g, which is zero, leaves out its noise.
+        equations = self.equations
+        slopes = jacobian(equations.forced.balances, equations.states)
+        entries = [
+            equations.states[i] * slope if equations.divided[i] else slope
+            for position, slope in enumerate(slopes)
+            for i in [position // self.size]
+        ]
+        return equations.compile_forced([*entries, *map(magnitude, entries)])
+
+
+def share(values: Floats, magnitudes: Floats) -> Floats:
+    """Divide values by their magnitudes, taking 0/0 as 0 and an infinite value as its sign."""
+    shares = np.abs(magnitudes)
+    shares += _TINY
+    np.divide(values, shares, out=shares)
+    infinite = np.isinf(values)
+    if infinite.any():
+        shares[infinite] = np.sign(values[infinite])
+    return shares
+
+
+@per_system
+def residuals_of(system: System) -> Residuals:
+    """Return the residuals of a system."""
+    return Residuals(system)

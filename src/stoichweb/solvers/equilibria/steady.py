@@ -1,0 +1,56 @@
+"""Picking each member's one stable equilibrium, or the reason why there is none."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stoichweb.core.numerics.arrays import Bools, Columns, Floats, Ints
+from stoichweb.core.numerics.records import Records
+from stoichweb.core.system import System
+from stoichweb.solvers.equilibria.roots.find import RootSet, find_roots
+from stoichweb.solvers.stability.verdicts import STABLE, UNSTABLE
+
+OK, SEVERAL, NONE_STABLE, NOT_ISOLATED, TOO_LARGE = range(5)
+STATUSES = np.array(
+    ["ok", "several stable states", "none stable", "not isolated", "too large"], dtype=object
+)
+
+
+@dataclass(frozen=True)
+class Steady(Records):
+    """One record for each member. Where the status is not OK, the states are NaN."""
+
+    status: Ints
+    states: Floats
+    choices: Ints
+    least: Ints
+    complete: Bools
+
+
+def count_per_member(found: RootSet, which: Bools | slice = slice(None)) -> Ints:
+    """Count the roots of each member, or those that a mask selects."""
+    return np.bincount(found.roots.member[which], minlength=len(found.complete))
+
+
+def pick_steady(found: RootSet) -> Steady:
+    """Keep the stable root of each member that has just one."""
+    roots = found.roots
+    stable = roots.verdict == STABLE
+    count = count_per_member(found, stable)
+    status = np.select([count == 0, count > 1], [NONE_STABLE, SEVERAL], OK).astype(np.int8)
+    # A line of equilibria that can't be invaded or escaped may attract as well.
+    status[roots.member[~roots.isolated & (roots.verdict != UNSTABLE)]] = NOT_ISOLATED
+    status[found.refused] = TOO_LARGE
+
+    chosen = roots.take(stable & (status[roots.member] == OK))
+    states = np.full((len(roots.states), len(status)), np.nan)
+    choices = np.zeros((len(roots.choices), len(status)), dtype=np.int8)
+    least = np.zeros(choices.shape, dtype=roots.least.dtype)
+    for whole, part in ((states, chosen.states), (choices, chosen.choices), (least, chosen.least)):
+        whole[:, chosen.member] = part
+    return Steady(status, states, choices, least, found.complete)
+
+
+def find_steady(system: System, columns: Columns, size: int) -> Steady:
+    """Find the steady state of ``size`` members."""
+    return pick_steady(find_roots(system, columns, size))

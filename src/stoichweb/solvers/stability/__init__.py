@@ -1,0 +1,1 @@
+"""Judging an equilibrium by its Jacobian."""

@@ -1,0 +1,104 @@
+"""The evidence behind one equilibrium's verdict."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stoichweb.core.display.tables import Table, Tabular
+from stoichweb.core.errors import StoichwebError
+from stoichweb.core.model import Model
+from stoichweb.core.numerics.arrays import Bools, Floats, Ints, read_only
+from stoichweb.core.numerics.tolerances import NEGLIGIBLE
+from stoichweb.core.system import columns_of, system_of
+from stoichweb.solvers.equilibria.roots.residuals import residuals_of, share
+from stoichweb.solvers.stability.hurwitz import RouthHurwitz, judge_matrices
+from stoichweb.solvers.stability.verdicts import VERDICTS
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Stability(Tabular):
+    """What happens to a small disturbance of an equilibrium, including an invasion.
+
+    On a kink the verdict covers every side, and the rest describes the least stable side.
+
+    Attributes
+    ----------
+    verdict : str
+        "stable", "unstable", or "neutral" where linearization can't decide: at a centre, on a
+        threshold or a line of equilibria, or on a kink whose sides disagree.
+    model : Model
+        The model that the equilibrium belongs to.
+
+    Examples
+    --------
+    >>> stability = sw.steady_state(sw.models.HallStaticChain()).stability
+    >>> stability.verdict, stability.routh_hurwitz.failed
+    ('stable', None)
+    >>> stability.eigenvalues.real.round(4)
+    array([ -0.0806,  -0.0806, -13.5963])
+    """
+
+    verdict: str
+    model: Model
+    _state: Floats
+    _choices: Ints
+
+    @property
+    def jacobian(self) -> Floats:
+        """Entry (i, j) is the derivative of rate i by state j, in the order of ``state_names``."""
+        return read_only(self._linearization[0])
+
+    @cached_property
+    def eigenvalues(self) -> NDArray[np.complex128]:
+        """The Jacobian's eigenvalues, per unit of time, from the largest real part down."""
+        residents = self._finite(self.jacobian)[np.ix_(~self._absent, ~self._absent)]
+        invasions = self.jacobian.diagonal()[self._absent]
+        found = np.concatenate([np.linalg.eigvals(residents), invasions]).astype(complex)
+        return read_only(np.sort(found)[::-1])
+
+    @cached_property
+    def routh_hurwitz(self) -> RouthHurwitz:
+        """The Jacobian's coefficients and determinants, and the condition that failed."""
+        verdict = np.array([VERDICTS.index(self.verdict)])
+        magnitudes = np.nan_to_num(self._decoupled(self._linearization[1]), posinf=0)
+        return judge_matrices(self._finite(self.jacobian), magnitudes, verdict)
+
+    @cached_property
+    def _absent(self) -> Bools:
+        absent: Bools = residuals_of(system_of(self.model)).divided[:, 0] & (self._state == 0)
+        return absent
+
+    @cached_property
+    def _linearization(self) -> tuple[Floats, Floats]:
+        """The Jacobian and its magnitudes, with the invasion rates on the diagonal."""
+        residuals, absent = residuals_of(system_of(self.model)), self._absent
+        point = (self._state[:, None], columns_of(self.model), self._choices[:, None])
+        with np.errstate(all="ignore"):
+            jacobian, magnitudes = (each[..., 0] for each in residuals.jacobians(*point))
+            growth, size = (each[:, 0] for each in residuals.linearize(*point)[:2])
+            growth[np.abs(share(growth, size)) <= NEGLIGIBLE] = 0
+        jacobian[absent], magnitudes[absent] = np.diag(growth)[absent], np.diag(abs(size))[absent]
+        return jacobian, magnitudes
+
+    def _decoupled(self, matrix: Floats) -> Floats:
+        """An absent species' effect on the others can be infinite, and changes no eigenvalue."""
+        return np.where(self._absent & ~np.eye(len(matrix), dtype=bool), 0, matrix)
+
+    def _finite(self, matrix: Floats) -> Floats:
+        matrix = self._decoupled(matrix)
+        if not np.isfinite(matrix).all():
+            raise StoichwebError(
+                "The equations have no finite slope at this equilibrium, so it has no "
+                "eigenvalues. Use sw.simulate from a nearby state to see what happens."
+            )
+        return matrix
+
+    def _table(self) -> Table:
+        if not np.isfinite(self._decoupled(self.jacobian)).all():
+            return Table(f"{self.verdict}, with a Jacobian that is not finite", [], [])
+        failed = self.routh_hurwitz.failed
+        notes = [f"The Routh-Hurwitz condition {failed} fails."] if failed else []
+        rows = [[value.real, value.imag] for value in self.eigenvalues]
+        return Table(f"{self.verdict}, with eigenvalues", ["real", "imaginary"], rows, notes)
