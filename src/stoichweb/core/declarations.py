@@ -11,6 +11,9 @@ from stoichweb.core.errors import ModelError, suggest
 _Method = TypeVar("_Method", bound=Callable[..., Any])
 _Bounds: TypeAlias = tuple[float | None, float | None]
 
+# The attribute in which `derived` leaves its record on a method.
+DECLARES = "_declares"
+
 SPECIES_ROLES = ("producer", "herbivore", "predator")
 PARAMETER_ROLES = ("predator", "recycling")
 
@@ -179,13 +182,14 @@ class Derived:
     description: str
     unit: str = ""
     nonnegative: bool = False
+    conserved: bool = False
 
 
 Declaration: TypeAlias = Species | Pool | Parameter | Option | Derived
 
 
 def derived(
-    description: str, *, unit: str = "", nonnegative: bool = False
+    description: str, *, unit: str = "", nonnegative: bool = False, conserved: bool = False
 ) -> Callable[[_Method], _Method]:
     """Declare a method as a named term of the equations, which results also report.
 
@@ -201,6 +205,9 @@ def derived(
         Its unit, for tables and axes. Nothing is converted.
     nonnegative : bool, default False
         States at which it is negative are infeasible. Use this for nutrient budgets.
+    conserved : bool, default False
+        It is a total that the equations should keep constant, such as all the phosphorus in a
+        closed web. `check` reports a leak if they don't.
 
     Returns
     -------
@@ -222,7 +229,7 @@ def derived(
     _check_description(description, '@sw.derived("free phosphorus")')
 
     def mark(method: _Method) -> _Method:
-        method._declares = Derived(description, unit, nonnegative)  # type: ignore[attr-defined]
+        vars(method)[DECLARES] = Derived(description, unit, nonnegative, conserved)
         return method
 
     return mark

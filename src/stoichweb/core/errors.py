@@ -18,26 +18,81 @@ class StoichwebError(Exception):
 
 
 class BadValueError(StoichwebError, ValueError):
-    """An argument has a value that can't be used."""
+    """An argument has a value that can't be used.
+
+    Examples
+    --------
+    >>> try:
+    ...     sw.models.HallStaticChain(S=-1)
+    ... except sw.BadValueError as error:
+    ...     print(error)
+    S=-1.0 is outside its allowed range, 0 to inf (...).
+    """
 
 
 class BadTypeError(StoichwebError, TypeError):
-    """An argument is of the wrong kind."""
+    """An argument is of the wrong kind.
+
+    Examples
+    --------
+    >>> try:
+    ...     sw.equilibria(sw.models.HallStaticChain)
+    ... except sw.BadTypeError as error:
+    ...     print(error)
+    equilibria needs an instance, not a class. Write HallStaticChain().
+    """
 
 
 class BadKeywordError(BadTypeError, BadValueError):
-    """A keyword names nothing in the model, or holds something that is not a number."""
+    """A keyword names nothing in the model, or holds something that is not a number.
+
+    Examples
+    --------
+    >>> try:
+    ...     sw.models.HallStaticChain(s=4)
+    ... except sw.BadKeywordError as error:
+    ...     print(error)
+    HallStaticChain has no parameter 's' (given s=4). Did you mean 'S'? ...
+    """
 
 
 class UnknownNameError(BadValueError, KeyError):
-    """A result was asked for a quantity that its model doesn't have."""
+    """A result was asked for a quantity that its model doesn't have.
+
+    Examples
+    --------
+    >>> try:
+    ...     sw.steady_state(sw.models.HallStaticChain())["p"]
+    ... except sw.UnknownNameError as error:
+    ...     print(error)
+    HallStaticChain has no state or derived quantity 'p'. Did you mean 'P'? ...
+    """
 
     def __str__(self) -> str:
         return str(self.args[0])  # KeyError would put the whole sentence in quotes
 
 
+class BadIndexError(BadValueError, IndexError):
+    """A position names no member of a batch.
+
+    Examples
+    --------
+    >>> try:
+    ...     sw.models.HallStaticChain().samples(S=[5, 10]).at(2)
+    ... except sw.BadIndexError as error:
+    ...     print(error)
+    (2,) is not a position in a batch of shape (2,). ...
+    """
+
+
 class MissingExtraError(StoichwebError, ImportError):
-    """An optional package is not installed."""
+    """An optional package is not installed. The message gives the command that installs it.
+
+    Examples
+    --------
+    >>> issubclass(sw.MissingExtraError, ImportError)
+    True
+    """
 
 
 class ModelError(StoichwebError, ValueError, TypeError):
@@ -67,6 +122,18 @@ class TooLargeError(BadValueError):
     ... except sw.TooLargeError as error:
     ...     print(error)
     This batch has 10,000,000,000 members, and the limit is 10,000,000. ...
+    """
+
+
+class StoichwebWarning(UserWarning):
+    """The class of every warning that stoichweb gives.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", sw.StoichwebWarning)  # stop at any doubt
+    ...     chain = sw.models.HallStaticChain()
     """
 
 

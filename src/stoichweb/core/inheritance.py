@@ -2,14 +2,28 @@
 
 import dataclasses
 import warnings
-from collections.abc import Container
 from difflib import get_close_matches
 from numbers import Real
 from typing import Any
 
-from stoichweb.core.declarations import Declaration, Derived, Option, Parameter, Pool, Species
-from stoichweb.core.errors import ModelError
+from stoichweb.core.declarations import (
+    DECLARES,
+    Declaration,
+    Derived,
+    Option,
+    Parameter,
+    Pool,
+    Species,
+)
+from stoichweb.core.errors import ModelError, StoichwebWarning
 from stoichweb.core.structure import TIME
+
+# Members that `Model` gains are not added here: a user's model may already declare the name,
+# and then hides the member. So the library never calls those members on a user's model.
+RESERVED = frozenset(
+    {TIME, "has", "citation", "grid", "initial", "jacobian", "options", "parameters", "preset"}
+    | {"presets", "rates", "replace", "samples", "state_names", "time_unit", "without"}
+)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -24,21 +38,21 @@ class Setting:
             return self.declaration
         if isinstance(self.declaration, Option):
             return model.options[self.name]
-        if "_parameters" not in vars(model):
+        if "_values" not in vars(model):
             raise ModelError(f"In the equations, write v.{self.name}, not self.{self.name}.")
         return model.parameters[self.name]
 
 
-def collect_declarations(cls: type, reserved: Container[str]) -> dict[str, Declaration]:
+def collect_declarations(cls: type) -> dict[str, Declaration]:
     """Gather what a class and its bases declare, letting each class amend those before it."""
     found: dict[str, Declaration] = {}
     for base in reversed(cls.__mro__):
         for name, member in vars(base).items():
             member = member.declaration if isinstance(member, Setting) else member
-            declared = getattr(member, "_declares", member)
+            declared = getattr(member, DECLARES, member)
             inherited = found.get(name)
             if isinstance(declared, Declaration):
-                if name.startswith("_") or name in (TIME, "has") or name in reserved:
+                if name.startswith("_") or name in RESERVED:
                     raise ModelError(
                         f"{cls.__name__} declares {name!r}, a name that models need for "
                         "themselves. Choose another, with no leading underscore."
@@ -73,5 +87,6 @@ def _warn_of_misspelling(cls: type, name: str, found: dict[str, Declaration]) ->
             warnings.warn(
                 f"{cls.__name__}.{name} overrides nothing. Did you mean {terms[near]}? "
                 "If it is a helper, begin its name with an underscore.",
+                StoichwebWarning,
                 stacklevel=4,
             )

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stoichweb.core.display.tables import MAX_ROWS, Table
-from stoichweb.core.errors import BadValueError
+from stoichweb.core.errors import BadIndexError
 from stoichweb.core.extras import require
 from stoichweb.core.numerics.arrays import Floats, read_only
 from stoichweb.core.system import columns_of, system_of
@@ -21,10 +21,6 @@ from stoichweb.core.system import columns_of, system_of
 if TYPE_CHECKING:
     from stoichweb.core.batch import Batch
     from stoichweb.core.model import Model
-
-
-class _OutOfRangeError(BadValueError, IndexError):
-    """An index names no member of a batch."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +49,7 @@ class Layout:
                 range(n)[operator.index(i)] for i, n in zip(index, self.shape, strict=True)
             ]
         except (IndexError, TypeError, ValueError):
-            raise _OutOfRangeError(
+            raise BadIndexError(
                 f"{index} is not a position in a batch of shape {self.shape}. "
                 "Give one whole number for each axis."
             ) from None

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
-from typing import Any, ClassVar, NoReturn, Self
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, ClassVar, NoReturn, Self, cast
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -16,10 +17,11 @@ from stoichweb.core.display import description
 from stoichweb.core.errors import BadTypeError, BadValueError, ModelError, suggest
 from stoichweb.core.inheritance import Setting, collect_declarations
 from stoichweb.core.numerics.arrays import Floats, FrozenMap
+from stoichweb.core.settings import Settings, model_with
 from stoichweb.core.surroundings import surroundings
 from stoichweb.core.system import Part, System, columns_of
 from stoichweb.core.tracing import Symbols, trace
-from stoichweb.core.values import ParameterValues, resolve
+from stoichweb.core.values import resolve
 
 # Keyed by the class itself, so that redefining a class can never meet its old equations.
 _systems: WeakKeyDictionary[type, dict[Any, System]] = WeakKeyDictionary()
@@ -63,14 +65,12 @@ class Model:
 
     _declarations: ClassVar[Mapping[str, Declaration]] = {}
     _system: System
-    _parameters: ParameterValues
-    _options: FrozenMap[str]
-    _surroundings: tuple[Hashable, ...]
+    _settings: Settings
     # The value of each of the system's scalar parameters.
     _values: tuple[float, ...]
 
     def __init_subclass__(cls) -> None:
-        cls._declarations = collect_declarations(cls, reserved=dir(Model))
+        cls._declarations = collect_declarations(cls)
         for name, declaration in cls._declarations.items():
             if isinstance(declaration, Parameter | Option) and name in vars(cls):
                 setattr(cls, name, Setting(name, declaration))
@@ -79,14 +79,16 @@ class Model:
         if positional:
             name = type(self).__name__
             raise BadTypeError(f"{name} takes keywords only, as in {name}(name=value).")
-        self._set_up(self._defaults(), values, frozenset(), surroundings(type(self)))
+        cls = type(self)
+        chosen = resolve(cls.__name__, self._declarations, self._defaults(), values)
+        self._set_up(Settings(*chosen, surroundings=surroundings(cls)))
 
     def rates(self, v: Symbols) -> dict[str, Any]:
         """Return each state's rate of change. Every model defines this.
 
         Parameters
         ----------
-        v : namespace
+        v : Symbols
             SymPy symbols for the states, parameters and derived quantities, and ``v.t`` for
             time. An option is its chosen string. ``v.has("C")`` is False after
             ``without("C")``, for flows that don't stop when a consumer is at zero.
@@ -117,18 +119,20 @@ class Model:
     @property
     def parameters(self) -> Mapping[str, Any]:
         """Each parameter's value. A trait is a tuple, and ``parameters["q2"]`` is an element."""
-        return self._parameters
+        if "_values" not in vars(self):
+            raise ModelError("In the equations, take each parameter from v, not from self.")
+        return self._settings.parameters
 
     @property
     def options(self) -> Mapping[str, str]:
         """Each option's choice."""
-        return self._options
+        return self._settings.options
 
     @property
     def initial(self) -> Mapping[str, float]:
         """Each state's default initial value, in the order of the vector ``y``."""
-        states = self._system.states
-        return FrozenMap({name: float(state.initial or 0) for name, state in states.items()})
+        states, changed = self._system.states, self._settings.initial
+        return FrozenMap({n: changed.get(n, float(s.initial or 0)) for n, s in states.items()})
 
     def __call__(self, t: float, y: ArrayLike | Mapping[str, float]) -> Floats:
         """Return the rates of change, in each state's unit per unit of time.
@@ -301,46 +305,28 @@ class Model:
             if isinstance(declaration, Parameter | Option)
         }
 
-    @classmethod
-    def _build(cls, values: Mapping[str, Any], removed: frozenset[str]) -> Self:
-        model = object.__new__(cls)
-        model._set_up(values, {}, removed, surroundings(cls))
-        return model
-
     def _vary(self, values: Mapping[str, Any], removed: frozenset[str]) -> Self:
-        model = object.__new__(type(self))
-        model._set_up({**self._parameters, **self._options}, values, removed, self._surroundings)
-        return model
+        settings = replace(self._settings.changed(type(self), values), removed=removed)
+        return cast(Self, model_with(type(self), settings))
 
-    def _set_up(
-        self,
-        base: Mapping[str, Any],
-        values: Mapping[str, Any],
-        removed: frozenset[str],
-        around: tuple[Hashable, ...],
-    ) -> None:
+    def _set_up(self, settings: Settings) -> None:
         cls = type(self)
-        parameters, options, size = resolve(cls.__name__, cls._declarations, base, values)
-        vars(self)["_options"] = FrozenMap(options)
+        options, size, removed = settings.options, settings.guild_size, settings.removed
+        vars(self)["_settings"] = settings
         known = _systems.setdefault(cls, {})
-        key = (*options.values(), size, removed, around)
+        key = (*options.values(), size, removed, settings.surroundings)
         if key not in known:  # traced before the values are set, so that none can leak in
-            if surroundings(cls) != around:
+            if surroundings(cls) != settings.surroundings:
                 raise ModelError(
                     f"A variable or function that {cls.__name__}'s equations use has changed "
                     "since this instance was made. Make a new one, or declare the variable as a "
                     "sw.Parameter."
                 )
-            known.setdefault(key, trace(self, cls._declarations, options, size, removed))
+            known.setdefault(key, trace(self, self._declarations, options, size, removed))
         flat: list[float] = []
-        for value in parameters.values():
+        for value in settings.parameters.values():
             flat += value if isinstance(value, tuple) else [value]
-        vars(self).update(
-            _system=known[key],
-            _parameters=ParameterValues(parameters),
-            _surroundings=around,
-            _values=tuple(flat),
-        )
+        vars(self).update(_system=known[key], _values=tuple(flat))
 
     def _evaluate(self, part: Part, t: float, y: Any) -> Floats:
         names = self._system.states
@@ -354,7 +340,7 @@ class Model:
         return self._system.evaluate(part, t, state, columns_of(self))
 
     def _identity(self) -> tuple[Any, ...]:
-        return self._system, self._values
+        return self._system, self._values, *self.initial.values()
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and self._identity() == other._identity()

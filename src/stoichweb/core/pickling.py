@@ -15,8 +15,10 @@ from weakref import WeakKeyDictionary, WeakValueDictionary
 
 from stoichweb.core.declarations import Declaration, Derived, Option, derived
 from stoichweb.core.errors import ModelError, StoichwebError
+from stoichweb.core.settings import Settings, declarations_of, model_with, settings_of, whole_web
 from stoichweb.core.surroundings import surroundings
 from stoichweb.core.system import System, system_of
+from stoichweb.core.values import resolve
 
 if TYPE_CHECKING:
     from stoichweb.core.model import Model
@@ -40,17 +42,18 @@ class _Blueprint:
 def reduce(model: Model, base: type[Model]) -> tuple[Any, ...]:
     """Return a model's ``__reduce__`` value."""
     cls = type(model)
-    values = {**model.parameters, **model.options}
+    settings, values = settings_of(model), {**model.parameters, **model.options}
+    rest = settings.removed, settings.initial, settings.sources
     importable = cls.__module__ != "__main__" and _find(cls.__module__, cls.__qualname__) is cls
-    if importable and model._surroundings == surroundings(cls):
-        return _rebuild, (cls, values, system_of(model).removed)
+    if importable and settings.surroundings == surroundings(cls):
+        return _rebuild, (cls, values, *rest)
     token = _tokens.setdefault(cls, uuid.uuid4().hex)
     _classes.setdefault(token, cls)
     attributes = {
         name: getattr(cls, name) for name in ("__module__", "__doc__", "citation", "time_unit")
     }
     try:  # the whole web, so that a stand-in can serve with and without the removed species
-        whole = model._vary({}, frozenset())
+        whole = whole_web(model)
         source = model if system_of(whole).consulted & system_of(model).removed else whole
     except ModelError:
         source = model
@@ -58,19 +61,20 @@ def reduce(model: Model, base: type[Model]) -> tuple[Any, ...]:
         token,
         cls.__qualname__,
         attributes,
-        cls._declarations,
+        declarations_of(cls),
         system_of(source),
         system_of(source).removed,
     )
-    return _restore, (base, blueprint, values, system_of(model).removed)
+    return _restore, (base, blueprint, values, *rest)
 
 
-def _rebuild(cls: type[Model], values: Mapping[str, Any], removed: frozenset[str]) -> Model:
-    return cls._build(values, removed)
+def _rebuild(cls: type[Model], values: Mapping[str, Any], *rest: Any) -> Model:
+    chosen = resolve(cls.__name__, declarations_of(cls), values, {})
+    return model_with(cls, replace(Settings(*chosen, *rest), surroundings=surroundings(cls)))
 
 
 def _restore(
-    base: type[Model], blueprint: _Blueprint, values: Mapping[str, Any], removed: frozenset[str]
+    base: type[Model], blueprint: _Blueprint, values: Mapping[str, Any], *rest: Any
 ) -> Model:
     namesake = _find(blueprint.attributes["__module__"], blueprint.qualified_name)
     for cls in (_classes.get(blueprint.token), namesake):
@@ -78,13 +82,13 @@ def _restore(
             try:
                 twin = system_of(_rebuild(cls, values, blueprint.removed))
                 if _content(twin) == _content(blueprint.system):
-                    return _rebuild(cls, values, removed)
+                    return _rebuild(cls, values, *rest)
             except (StoichwebError, KeyError):
                 continue  # a different class that has taken the name
     stand_in = _stand_in(base, blueprint, values)
     _tokens[stand_in] = blueprint.token
     _classes.setdefault(blueprint.token, stand_in)
-    return _rebuild(stand_in, values, removed)
+    return _rebuild(stand_in, values, *rest)
 
 
 def _find(module: str, qualified_name: str) -> Any:
@@ -125,7 +129,7 @@ def _stand_in(base: type[Model], blueprint: _Blueprint, values: Mapping[str, Any
     body = {**blueprint.attributes, "rates": rates}
     for name, each in blueprint.declarations.items():
         if isinstance(each, Derived):
-            mark = derived(each.description, unit=each.unit, nonnegative=each.nonnegative)
+            mark = derived(**vars(each))
             body[name] = mark(term(name))
         elif isinstance(each, Option):
             body[name] = replace(each, default=values[name], choices=(values[name],))

@@ -1,6 +1,6 @@
 """The two ways in which resources combine: Liebig's minimum and the synthesizing unit."""
 
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TypeAlias
 
 import sympy
 from sympy.core.symbol import Str
@@ -8,6 +8,9 @@ from sympy.core.symbol import Str
 from stoichweb.core.errors import ModelError
 
 COLIMITED = "colimited"
+
+# What a model's methods compute with: a SymPy expression in the symbols of ``v``, or a number.
+Expression: TypeAlias = sympy.Expr | float
 
 
 class Limiting(sympy.Expr):  # type: ignore[misc]

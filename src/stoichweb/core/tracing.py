@@ -52,7 +52,21 @@ def _refuse_outside_sympy() -> None:
 
 
 class Symbols:
-    """The ``v`` that a model's methods receive: its names, as symbols."""
+    """The ``v`` that a model's methods receive: its names, as SymPy symbols.
+
+    ``v.x`` or ``v["x"]`` is a state, parameter or derived quantity, and ``v.t`` is time. A
+    guild or trait is a tuple, and an option is its chosen string. It can't be changed. Use the
+    class in annotations: only a model makes one.
+
+    Examples
+    --------
+    >>> class Logistic(sw.Model):
+    ...     x = sw.Species("algae")
+    ...     def rates(self, v: sw.Symbols):
+    ...         return {"x": v.x * (1 - v.x)}
+    >>> sw.steady_state(Logistic())["x"]
+    1.0
+    """
 
     def __init__(self, tracer: "_Tracer") -> None:
         self._tracer = tracer
@@ -66,7 +80,29 @@ class Symbols:
         return self._tracer.look_up(name)
 
     def has(self, species: str) -> bool:
-        """Return False for a species that `Model.without` has removed."""
+        """Tell whether a species is in the web, for flows that don't stop when it is at zero.
+
+        Parameters
+        ----------
+        species : str
+            Its name.
+
+        Returns
+        -------
+        bool
+            False if `Model.without` has removed it.
+
+        Examples
+        --------
+        >>> class DonorControl(sw.Model):
+        ...     R = sw.Pool("detritus")
+        ...     H = sw.Species("detritivore")
+        ...     def rates(self, v):
+        ...         eaten = v.R if v.has("H") else 0
+        ...         return {"R": 1 - v.R - eaten, "H": eaten - v.H}
+        >>> sw.steady_state(DonorControl().without("H"))["R"]
+        1.0
+        """
         tracer = self._tracer
         if species not in tracer.states:
             raise ModelError(f"v.has({species!r}): {suggest(species, tracer.states)}")

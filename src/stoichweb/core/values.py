@@ -80,7 +80,7 @@ def resolve(
     declarations: Mapping[str, Declaration],
     base: Mapping[str, Any],
     given: Mapping[str, Any],
-) -> tuple[dict[str, Value], dict[str, str], int]:
+) -> tuple[ParameterValues, FrozenMap[str], int]:
     """Apply keywords to base values. Return the parameters, the options and the guild's size."""
     traits = [name for name in base if getattr(declarations[name], "indexed", False)]
     chosen = {name: given.get(name, value) for name, value in base.items()}
@@ -104,7 +104,7 @@ def resolve(
             )
         elif isinstance(declaration, Parameter):
             parameters[name] = check_number(name, value, declaration)
-    return parameters, options, size
+    return ParameterValues(parameters), FrozenMap(options), size
 
 
 def _guild_size(traits: list[str], base: Mapping[str, Any], given: Mapping[str, Any]) -> int:

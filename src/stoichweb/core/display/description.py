@@ -8,6 +8,7 @@ import sympy
 
 from stoichweb.core.display.printing import MathPrinter, TextPrinter
 from stoichweb.core.display.tables import Table
+from stoichweb.core.settings import declarations_of, settings_of
 from stoichweb.core.system import system_of
 
 if TYPE_CHECKING:
@@ -88,8 +89,8 @@ def parameter_table(model: Model) -> Table:
     rows = [
         [name, value, getattr(declared, "unit", "") or None, declared.description, source or None]
         for name, value in {**model.parameters, **model.options}.items()
-        for declared in [model._declarations[name]]
-        for source in [_source(declared, value)]
+        for declared in [declarations_of(type(model))[name]]
+        for source in [source_of(model, name)]
     ]
     return Table("", ["parameter", "value", "unit", "meaning", "source"], rows)
 
@@ -102,8 +103,15 @@ def _is_constraint(model: Model, name: str) -> bool:
     return name in system_of(model).derived and system_of(model).derived[name].nonnegative
 
 
-def _source(declared: Any, value: Any) -> str:
-    """A source vouches for the default alone."""
+def source_of(model: Model, name: str) -> str:
+    """Say where a parameter's value comes from. A declared source vouches for the default alone."""
+    elements, sources = system_of(model).elements.get(name, (name,)), settings_of(model).sources
+    marked = [each for each in elements if each in sources]
+    if marked:
+        which = "" if len(marked) == len(elements) else f"{', '.join(marked)}: "
+        return which + "; ".join(dict.fromkeys(sources[each] for each in marked))
+    declared: Any = declarations_of(type(model))[name]
+    value = {**model.parameters, **model.options}[name]
     if value == declared.default or _shares(value, declared.default):
         return str(getattr(declared, "source", ""))
     return "set here"
