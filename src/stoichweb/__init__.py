@@ -18,7 +18,18 @@ from stoichweb.analysis.sensitivities import (
 from stoichweb.analysis.signs import SignTable, sign_table
 from stoichweb.core.batch import Batch
 from stoichweb.core.declarations import Option, Parameter, Pool, Species, derived
-from stoichweb.core.errors import ModelError, StoichwebError, TooLargeError
+from stoichweb.core.errors import (
+    BadIndexError,
+    BadKeywordError,
+    BadTypeError,
+    BadValueError,
+    MissingExtraError,
+    ModelError,
+    StoichwebError,
+    StoichwebWarning,
+    TooLargeError,
+    UnknownNameError,
+)
 from stoichweb.core.model import Model
 from stoichweb.core.terms import limiting, synthesizing_unit
 from stoichweb.export.sbml import to_sbml
@@ -103,6 +114,13 @@ __all__ = [
     "NoDerivativeError",
     "SimulationError",
     "NoCycleError",
+    "BadValueError",
+    "BadTypeError",
+    "BadKeywordError",
+    "BadIndexError",
+    "UnknownNameError",
+    "MissingExtraError",
+    "StoichwebWarning",
     # Modules
     "models",
     "plot",
