@@ -32,6 +32,7 @@ from stoichweb.core.errors import (
 )
 from stoichweb.core.model import Model
 from stoichweb.core.terms import limiting, synthesizing_unit
+from stoichweb.core.tracing import Symbols
 from stoichweb.export.sbml import to_sbml
 from stoichweb.solvers.equilibria.batch_results import BatchEquilibria, BatchSteadyState
 from stoichweb.solvers.equilibria.driver import equilibria, steady_state
@@ -121,6 +122,7 @@ __all__ = [
     "UnknownNameError",
     "MissingExtraError",
     "StoichwebWarning",
+    "Symbols",
     # Modules
     "models",
     "plot",
