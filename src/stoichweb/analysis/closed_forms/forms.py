@@ -15,8 +15,8 @@ from stoichweb.analysis.closed_forms.pieces import TOO_LONG, Solution, on_piece,
 from stoichweb.analysis.closed_forms.reading import NodeReader, read
 from stoichweb.core.arguments import model_of
 from stoichweb.core.errors import BadTypeError, BadValueError, TooLargeError, suggest
-from stoichweb.core.expressions.equations import LEAST
 from stoichweb.core.expressions.graph import Node
+from stoichweb.core.expressions.kinks import IDLE
 from stoichweb.core.model import Model
 from stoichweb.core.numerics.arrays import FrozenMap
 from stoichweb.core.system import System, system_of
@@ -281,7 +281,7 @@ def within_limits(what: str, remedy: str = "") -> Iterator[None]:
 def limitation_on(system: System, choices: Sequence[int]) -> dict[str, str]:
     """Name the chosen option of each minimum that has one."""
     kinks = zip(system.kinks, choices, strict=True)
-    return {kink.label: kink.names[choice] for kink, choice in kinks if choice != LEAST}
+    return {kink.label: kink.names[choice] for kink, choice in kinks if choice != IDLE}
 
 
 def choices_for(system: System, limitation: Mapping[str, str]) -> tuple[int, ...]:
@@ -293,7 +293,7 @@ def choices_for(system: System, limitation: Mapping[str, str]) -> tuple[int, ...
         if name not in options[label]:
             raise BadValueError(f"{label} has no option {name!r}. {suggest(name, options[label])}")
     return tuple(
-        names.index(limitation[label]) if label in limitation else LEAST
+        names.index(limitation[label]) if label in limitation else IDLE
         for label, names in options.items()
     )
 

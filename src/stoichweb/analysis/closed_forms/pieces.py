@@ -12,8 +12,8 @@ from stoichweb.analysis.closed_forms.conditions import (
     simplified,
 )
 from stoichweb.analysis.closed_forms.reading import NodeReader, on_branch, on_face
-from stoichweb.core.expressions.equations import LEAST
 from stoichweb.core.expressions.graph import INFINITY, Node, in_order
+from stoichweb.core.expressions.kinks import IDLE
 from stoichweb.core.system import System, per_system
 from stoichweb.solvers.equilibria.algebra.coefficients import IntractableError
 from stoichweb.solvers.equilibria.algebra.decomposition import generic_decomposition
@@ -66,7 +66,7 @@ def branch_conditions(at: NodeReader, piece: Piece) -> list[Condition]:
     system = at.algebra.system
     conditions = []
     for options, choice in zip(system.equations.free.options, piece.choices, strict=True):
-        if choice != LEAST:
+        if choice != IDLE:
             nodes = on_piece(system, options, piece)
             chosen = at(nodes[choice])
             conditions += [Condition(at(each) - chosen) for each in nodes if each is not INFINITY]

@@ -9,7 +9,6 @@ from typing import Any
 import sympy
 
 from stoichweb.analysis.closed_forms.algebra import Algebra, Factored
-from stoichweb.core.expressions.equations import LEAST
 from stoichweb.core.expressions.graph import (
     INFINITY,
     ZERO,
@@ -20,6 +19,7 @@ from stoichweb.core.expressions.graph import (
     substitute,
     variable,
 )
+from stoichweb.core.expressions.kinks import IDLE
 from stoichweb.core.expressions.lowering import lower
 from stoichweb.core.system import System, per_system
 from stoichweb.solvers.equilibria.algebra.coefficients import IntractableError
@@ -41,7 +41,7 @@ def on_branch(system: System, nodes: Sequence[Node], choices: Sequence[int]) -> 
     found = list(nodes)
     kinks = zip(system.equations.free.options, choices, strict=True)
     for options, choice in reversed(list(kinks)):  # an option may hold earlier minima
-        if choice != LEAST:
+        if choice != IDLE:
             found = substitute(found, {functools.reduce(minimum, options): options[choice]})
     return found
 

@@ -22,7 +22,7 @@ from stoichweb.analysis.closed_forms.pieces import (
 )
 from stoichweb.analysis.closed_forms.reading import NodeReader, on_face, read
 from stoichweb.core.errors import BadValueError, suggest
-from stoichweb.core.expressions.equations import LEAST
+from stoichweb.core.expressions.kinks import IDLE
 from stoichweb.core.numerics.arrays import FrozenMap
 from stoichweb.core.system import System, system_of
 from stoichweb.solvers.equilibria.algebra.coefficients import IntractableError
@@ -87,7 +87,7 @@ def _invasions(system: System, piece: Piece) -> Iterator[tuple[str, int, Piece]]
             continue
         acts = [node.value in growths[i].inputs for node in equations.choices]
         open_options = [
-            range(len(kink.names)) if acts[k] and piece.choices[k] == LEAST else [LEAST]
+            range(len(kink.names)) if acts[k] and piece.choices[k] == IDLE else [IDLE]
             for k, kink in enumerate(system.kinks)
         ]
         for own in itertools.product(*open_options):

@@ -18,11 +18,11 @@ from stoichweb.core.expressions.graph import (
     variable,
     where,
 )
+from stoichweb.core.expressions.kinks import IDLE
 from stoichweb.core.expressions.lowering import lower
 from stoichweb.core.structure import TIME, Structure
 
-# A kink's choice is the index of an option, or this for whichever option is the least.
-LEAST = -1
+LEAST = IDLE  # the old name, until its last users have moved
 
 
 @dataclass(frozen=True)

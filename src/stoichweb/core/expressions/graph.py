@@ -28,6 +28,8 @@ class Function:
     sign: int = 0
     # Whether its slope can be infinite where its value is not, as that of sqrt(x) is at zero.
     steep: bool = False
+    # For a function that is itself a graph: from its arguments to its value in ordinary steps.
+    body: Callable[[Sequence[Node]], Node] | None = None
 
 
 class Node:
@@ -237,3 +239,14 @@ def substitute(outputs: Sequence[Node], replacements: Mapping[Node, Node]) -> li
         else:
             new[node] = compare(node.op, *args)
     return [new[node] for node in outputs]
+
+
+def inlined(outputs: Sequence[Node]) -> list[Node]:
+    """Return the outputs with each function that has a ``body`` written out, for a compiler."""
+    while bodies := {
+        node: node.value.body(node.args)
+        for node in in_order(outputs)
+        if node.op == "call" and node.value.body
+    }:
+        outputs = substitute(outputs, bodies)
+    return list(outputs)
