@@ -23,6 +23,8 @@ _STROKES: dict[str, dict[str, Any]] = {
 }
 _MARKERS = {"transcritical": "o", "hopf": "*", "fold": "s", "switch": "D", "switch-fold": "^"}
 _BAND = 0.18
+# Lines that agree this well are drawn once.
+_COINCIDENT = 1e-9
 
 
 def bifurcation_diagram(
@@ -104,7 +106,7 @@ def _uncovered(branch: Branch, earlier: Sequence[Branch], name: str) -> Floats:
     for other in earlier:
         if other.verdict == branch.verdict:
             drawn = np.interp(branch.values, other.values, other[name], np.nan, np.nan)
-            covered |= np.isclose(drawn, heights, rtol=1e-9, atol=0)
+            covered |= np.isclose(drawn, heights, rtol=_COINCIDENT, atol=0)
     near_a_gap = np.convolve(~covered, [1, 1, 1])[1:-1] > 0
     return np.where(near_a_gap, heights, np.nan)
 
@@ -120,7 +122,7 @@ def _marker(kind: str) -> dict[str, Any]:
 
 
 def _frame_finite_part(
-    ax: Any, diagram: Diagram, branches: Sequence[Branch], names: Sequence[str]
+    ax: Axes, diagram: Diagram, branches: Sequence[Branch], names: Sequence[str]
 ) -> None:
     """Keep a branch that runs off to infinity from flattening all the others."""
     even = np.linspace(*diagram.range, 41)[1:-1]

@@ -129,8 +129,8 @@ def boundaries(
 
     Examples
     --------
-    >>> chart = sw.boundaries(sw.models.HallStaticChain(), S=(0, 2), e=(0.4, 0.8), lines=2)
-    >>> sw.plot.boundaries(chart).get_ylabel()
+    >>> traced = sw.boundaries(sw.models.HallStaticChain(), S=(0, 2), e=(0.4, 0.8), lines=2)
+    >>> sw.plot.boundaries(traced).get_ylabel()
     'digestibility of plants, $e$'
     """
     check_kind(result, Boundaries, "boundaries", "the result of sw.boundaries")
@@ -146,17 +146,17 @@ def boundaries(
     return finish(ax, axis_label(result.model, x), axis_label(result.model, y), legend, least=1)
 
 
-def _check_same_plane(chart: Boundaries, batch: Batch) -> None:
-    check_kind(chart, Boundaries, "regime_map", "boundaries= from sw.boundaries")
+def _check_same_plane(traced: Boundaries, batch: Batch) -> None:
+    check_kind(traced, Boundaries, "regime_map", "boundaries= from sw.boundaries")
     corner = {name: values[0] for name, values in batch.varied.items()}
-    if set(chart.ranges) != set(corner) or chart.model.replace(**corner) != batch.at(0, 0):
+    if set(traced.ranges) != set(corner) or traced.model.replace(**corner) != batch.at(0, 0):
         raise BadValueError(
-            f"The boundaries are of {chart.model!r} in {' and '.join(chart.ranges)}, but the map "
+            f"The boundaries are of {traced.model!r} in {' and '.join(traced.ranges)}, but the map "
             f"is of {batch.model!r} in {' and '.join(corner)}. Compute both from one model."
         )
 
 
-def _regions(result: BatchResults, name: Any) -> Strings | None:
+def _regions(result: BatchResults, name: object) -> Strings | None:
     """Each cell's label, or None if a number was asked for."""
     if isinstance(result, BatchSteadyState | BatchEquilibria):
         if name not in (None, "regime", "community"):
@@ -182,7 +182,7 @@ def _with_neutral(result: BatchEquilibria) -> Strings:
     return regime.reshape(result.batch.shape)
 
 
-def _draw_regions(ax: Any, model: Model, edges: list[Floats], regions: Strings) -> None:
+def _draw_regions(ax: Axes, model: Model, edges: list[Floats], regions: Strings) -> None:
     labels, codes = np.unique(regions.astype(str), return_inverse=True)
     codes = codes.reshape(regions.shape)
     # The legend names the regions from left to right.
@@ -195,7 +195,7 @@ def _draw_regions(ax: Any, model: Model, edges: list[Floats], regions: Strings) 
         fill_key(ax, regime_label(model, label), facecolor=colours[label])
 
 
-def _draw_values(ax: Any, edges: list[Floats], series: Series, legend: bool) -> None:
+def _draw_values(ax: Axes, edges: list[Floats], series: Series, legend: bool) -> None:
     scheme = require("matplotlib").colormaps["viridis"].with_extremes(bad=PALE)
     mesh = ax.pcolormesh(*edges, np.ma.masked_invalid(series.rows.T), cmap=scheme, rasterized=True)
     if legend:
@@ -203,9 +203,14 @@ def _draw_values(ax: Any, edges: list[Floats], series: Series, legend: bool) -> 
 
 
 def _draw_curves(
-    ax: Any, chart: Boundaries, curves: tuple[Curve, ...], plane: tuple[str, str], *, unstable: bool
+    ax: Axes,
+    traced: Boundaries,
+    curves: tuple[Curve, ...],
+    plane: tuple[str, str],
+    *,
+    unstable: bool,
 ) -> None:
-    colours = state_colours(chart.model)
+    colours = state_colours(traced.model)
     # A white edge keeps a curve visible on a region of its own hue.
     halo = require("matplotlib.patheffects").withStroke(linewidth=2.8, foreground="white")
     has_faint = False

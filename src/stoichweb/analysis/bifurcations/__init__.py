@@ -1,6 +1,6 @@
 """Whole bifurcation diagrams along one parameter.
 
-`survey` lists every equilibrium at more and more values, `tracks` links them, `events` explains
+`scan` lists every equilibrium at more and more values, `linking` joins them, `detection` explains
 each change by a point that `locate` solves, and `assembly` turns all that into `results`.
 """
 

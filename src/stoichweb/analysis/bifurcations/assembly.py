@@ -1,4 +1,4 @@
-"""Turning tracks and events into the branches and points that a user sees."""
+"""Turning linked samples and special points into the branches and points that a user sees."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from stoichweb.analysis.bifurcations import events as kinds
+from stoichweb.analysis.bifurcations import detection as kinds
 from stoichweb.analysis.bifurcations.axis import columns_at
-from stoichweb.analysis.bifurcations.events import End, Event
+from stoichweb.analysis.bifurcations.detection import End, SpecialPoint
 from stoichweb.analysis.bifurcations.faces import SWITCH
+from stoichweb.analysis.bifurcations.linking import LEFT, RIGHT, Links
 from stoichweb.analysis.bifurcations.lyapunov import first_lyapunov
-from stoichweb.analysis.bifurcations.results import BifurcationPoint, Branch
-from stoichweb.analysis.bifurcations.survey import Survey
-from stoichweb.analysis.bifurcations.tracks import LEFT, RIGHT, Tracks
+from stoichweb.analysis.bifurcations.results import BifurcationPoint, Branch, states_of
+from stoichweb.analysis.bifurcations.scan import ParameterScan
 from stoichweb.core.numerics.arrays import FrozenMap, Ints, read_only
 from stoichweb.core.system import system_of
 from stoichweb.solvers.equilibria import readings
@@ -29,40 +29,40 @@ _BRIEF = 1e-4
 
 
 def assemble(
-    survey: Survey, events: list[Event]
+    scan: ParameterScan, points: list[SpecialPoint]
 ) -> tuple[tuple[Branch, ...], tuple[BifurcationPoint, ...]]:
     """Return the branches and the points inside the range, each in order of value."""
-    event_at = {end: event for event in events for end in event.ends}
+    point_at = {end: point for point in points for end in point.ends}
     branches, branch_at = [], {}
-    for tracks in survey.tracks:
-        cuts = [end.sample for end in event_at if end.tracks is tracks and end.side == LEFT]
-        for chain in tracks.chains:
-            for run, typical in _runs(survey, tracks, chain, cuts):
-                ends = End(tracks, int(run[0]), LEFT), End(tracks, int(run[-1]), RIGHT)
-                branch = _branch(survey, tracks, run, typical, [event_at.get(end) for end in ends])
+    for links in scan.links:
+        cuts = [end.sample for end in point_at if end.links is links and end.side == LEFT]
+        for chain in links.chains:
+            for run, typical in _runs(scan, links, chain, cuts):
+                ends = End(links, int(run[0]), LEFT), End(links, int(run[-1]), RIGHT)
+                branch = _branch(scan, links, run, typical, [point_at.get(end) for end in ends])
                 branch_at.update(dict.fromkeys(ends, branch))
                 if len(branch.values) > 1:
                     branches.append(branch)
-    branches.sort(key=lambda each: (each.values[0], each.values[-1], *each._states[:, 1]))
+    branches.sort(key=lambda each: (each.values[0], each.values[-1], *states_of(each)[:, 1]))
 
-    inside = [each for each in events if survey.axis.is_inside(each.value, each.precision)]
-    points = [
-        _point(survey, event, equilibrium, branch_at)
-        for event, equilibrium in zip(inside, _equilibria(survey, inside), strict=True)
+    inside = [each for each in points if scan.axis.is_inside(each.value, each.precision)]
+    listed = [
+        _point(scan, point, equilibrium, branch_at)
+        for point, equilibrium in zip(inside, _equilibria(scan, inside), strict=True)
     ]
-    return tuple(branches), tuple(points)
+    return tuple(branches), tuple(listed)
 
 
 def _runs(
-    survey: Survey, tracks: Tracks, chain: Ints, cuts: list[int]
+    scan: ParameterScan, links: Links, chain: Ints, cuts: list[int]
 ) -> Iterator[tuple[Ints, int]]:
-    """Cut a track at its points and where its character changes. Add a typical sample of each."""
-    samples = tracks.samples
-    shortest = _BRIEF * (survey.axis.high - survey.axis.low)
+    """Cut a branch at its points and where its character changes. Add a typical sample of each."""
+    samples = links.samples
+    shortest = _BRIEF * (scan.axis.high - scan.axis.low)
     is_cut = np.zeros(len(samples), dtype=bool)
     is_cut[cuts] = True
     for piece in np.split(chain, np.flatnonzero(is_cut[chain[1:]]) + 1):
-        least = samples.least[tracks.face.kinks][:, piece]
+        least = samples.least[links.face.kinks][:, piece]
         marks = np.vstack([least, samples.verdict[piece]])
         if (marks == marks[:, :1]).all():
             yield piece, int(piece[len(piece) // 2])
@@ -85,24 +85,24 @@ def _runs(
 
 
 def _branch(
-    survey: Survey, tracks: Tracks, run: Ints, typical: int, events: list[Event | None]
+    scan: ParameterScan, links: Links, run: Ints, typical: int, points: list[SpecialPoint | None]
 ) -> Branch:
-    samples, axis, system = tracks.samples, survey.axis, system_of(survey.model)
+    samples, axis, system = links.samples, scan.axis, system_of(scan.model)
     values, states = samples.value[run], samples.states[:, run]
     first, last = (
         each if each and each.is_solved and axis.is_inside(each.value, -each.precision) else None
-        for each in events
+        for each in points
     )
     if first and first.value < values[0]:
         values = np.append(max(first.value, axis.low), values)
-        states = np.column_stack([first.spot.state, states])
+        states = np.column_stack([first.root.state, states])
     if last and last.value > values[-1]:
         values = np.append(values, min(last.value, axis.high))
-        states = np.column_stack([states, last.spot.state])
+        states = np.column_stack([states, last.root.state])
     residuals = residuals_of(system)
     present = readings.present_species(system, samples.states[:, typical].tolist())
     return Branch(
-        survey.model,
+        scan.model,
         axis.name,
         read_only(values),
         VERDICTS[samples.verdict[typical]],
@@ -112,50 +112,53 @@ def _branch(
     )
 
 
-def _equilibria(survey: Survey, events: list[Event]) -> list[Equilibrium]:
-    if not events:
+def _equilibria(scan: ParameterScan, points: list[SpecialPoint]) -> list[Equilibrium]:
+    if not points:
         return []
-    model, residuals = survey.model, residuals_of(system_of(survey.model))
-    values = np.array([each.value if each.is_solved else each.spot.values[0] for each in events])
+    model, residuals = scan.model, residuals_of(system_of(scan.model))
+    values = np.array([each.value if each.is_solved else each.root.values[0] for each in points])
     states = np.clip(
-        np.array([each.spot.state for each in events]).T, residuals.low, residuals.high
+        np.array([each.root.state for each in points]).T, residuals.low, residuals.high
     )
-    choices = np.array([each.spot.choices for each in events]).T
-    points = Points(
-        np.arange(len(events)), states, np.abs(states), (states == 0) & residuals.divided, choices
+    choices = np.array([each.root.choices for each in points]).T
+    candidates = Points(
+        np.arange(len(points)), states, np.abs(states), (states == 0) & residuals.divided, choices
     )
-    columns = columns_at(model, [survey.axis], [values])
-    roots = judge(residuals, points, residuals.measure(points, columns), columns)
-    roots = replace(roots, isolated=np.array([each.kind != kinds.CONTINUUM for each in events]))
+    columns = columns_at(model, [scan.axis], [values])
+    roots = judge(residuals, candidates, residuals.measure(candidates, columns), columns)
+    roots = replace(roots, isolated=np.array([each.kind != kinds.CONTINUUM for each in points]))
     return [
-        Equilibrium._of(model.replace(**{survey.axis.name: value}), roots, i, survey.complete)
+        Equilibrium._of(model.replace(**{scan.axis.name: value}), roots, i, scan.complete)
         for i, value in enumerate(values)
     ]
 
 
 def _point(
-    survey: Survey, event: Event, equilibrium: Equilibrium, branch_at: Mapping[End, Branch]
+    scan: ParameterScan,
+    point: SpecialPoint,
+    equilibrium: Equilibrium,
+    branch_at: Mapping[End, Branch],
 ) -> BifurcationPoint:
-    ends = sorted(event.ends, key=lambda end: (-end.side, branch_at[end].verdict))
+    ends = sorted(point.ends, key=lambda end: (-end.side, branch_at[end].verdict))
     branches = tuple(branch_at[end] for end in ends)
     details: dict[str, Any] = {}
-    name = event.name
-    if event.kind in (SWITCH, kinds.SWITCH_FOLD):
+    name = point.name
+    if point.kind in (SWITCH, kinds.SWITCH_FOLD):
         before, after = branches[0].limitation, branches[-1].limitation
         details = {"limitation_before": before, "limitation_after": after}
         name = next((label for label in before if before[label] != after.get(label)), None)
-    elif event.kind == kinds.HOPF:
-        spot = event.spot
-        frequency = abs(spot.eigenvalue.imag)
-        columns = columns_at(survey.model, [survey.axis], spot.values)
-        lyapunov = first_lyapunov(spot.face, spot.state, columns, spot.choices, frequency)
+    elif point.kind == kinds.HOPF:
+        root = point.root
+        frequency = abs(root.eigenvalue.imag)
+        columns = columns_at(scan.model, [scan.axis], root.values)
+        lyapunov = first_lyapunov(root.face, root.state, columns, root.choices, frequency)
         details = {"frequency": frequency, "lyapunov": lyapunov if math.isfinite(lyapunov) else 0.0}
     return BifurcationPoint(
-        survey.model,
-        survey.axis.name,
-        event.kind,
-        float(event.value),
-        float(event.precision),
+        scan.model,
+        scan.axis.name,
+        point.kind,
+        float(point.value),
+        float(point.precision),
         equilibrium,
         branches,
         name,

@@ -1,7 +1,7 @@
 """A parameter's range, and where to sample it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
@@ -20,7 +20,10 @@ OFFSET = 0.0618033988749895
 # range it is often a point itself, around which close equilibria can't be told apart.
 _NEAR_END, _NEAR_MIDDLE = 1e-9, 1e-6
 _PER_DECADE = 8
-_FINEST = 1e-13
+# Relative widths: a few hundred roundings, and the least range that leaves room to subdivide.
+_FINEST, _SHORTEST_RANGE = 1e-13, 1e-9
+# Even ratios start at least this far below the end of a range that holds zero.
+_THREE_DECADES = 1e-3
 
 
 @dataclass(frozen=True)
@@ -35,7 +38,7 @@ class Axis:
     floor: float
 
     @classmethod
-    def of(cls, model: Model, name: Any, low: Any, high: Any) -> "Axis":
+    def of(cls, model: Model, name: str, low: float, high: float) -> "Axis":
         """Check what a user gave."""
         if not isinstance(name, str):
             raise BadTypeError(f'Give the parameter by its name, such as "S", not {name!r}.')
@@ -48,7 +51,7 @@ class Axis:
         declared: Any = system_of(model).declaration(name)
         low, high = check_number(name, low, declared), check_number(name, high, declared)
         size = max(abs(low), abs(high))
-        if not 1e-9 * size < high - low < math.inf:
+        if not _SHORTEST_RANGE * size < high - low < math.inf:
             raise BadValueError(
                 f"{name} must run from a lower value to a higher one, more than 1e-9 of its "
                 f"size apart, not from {low!r} to {high!r}."
@@ -65,7 +68,7 @@ class Axis:
         for sign, near, far in [(1, self.low, self.high), (-1, -self.high, -self.low)]:
             if far <= max(near, 0):
                 continue
-            start = near if near > 0 else min(self.floor, 1e-3 * far) / 1.25
+            start = near if near > 0 else min(self.floor, _THREE_DECADES * far) / 1.25
             span = math.log(far) - math.log(start)
             ratio = min(span / count, 0.25) if near > 0 else math.log(10) / _PER_DECADE
             sizes = np.exp(math.log(start) + np.arange(0.5 + OFFSET, span / ratio) * ratio)
@@ -84,12 +87,12 @@ class Axis:
         found[(size <= floor) | (width <= _FINEST * size)] = 0
         return found
 
-    def is_inside(self, values: Any, margin: Any) -> Bools:
+    def is_inside(self, values: Floats | float, margin: float) -> Bools:
         """Say which values lie in the range by more than a margin."""
         return np.asarray((self.low + margin < values) & (values < self.high - margin))
 
 
-def columns_at(model: Model, axes: Sequence[Axis], values: Any) -> list[Any]:
+def columns_at(model: Model, axes: Sequence[Axis], values: Iterable[Floats | float]) -> list[Any]:
     """Return a model's `Columns`, with each axis at its entry in ``values``."""
     columns = columns_of(model)
     for axis, value in zip(axes, values, strict=True):
@@ -98,7 +101,7 @@ def columns_at(model: Model, axes: Sequence[Axis], values: Any) -> list[Any]:
     return columns
 
 
-def check_count(name: str, count: Any, least: int, most: int) -> int:
+def check_count(name: str, count: object, least: int, most: int) -> int:
     """Return an argument that must be a whole number within limits."""
     if isinstance(count, bool) or not isinstance(count, Integral):
         raise BadTypeError(f"{name}={count!r} is not a whole number.")

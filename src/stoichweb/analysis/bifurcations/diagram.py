@@ -6,12 +6,13 @@ import numpy as np
 
 from stoichweb.analysis.bifurcations.assembly import assemble
 from stoichweb.analysis.bifurcations.axis import Axis, check_count
+from stoichweb.analysis.bifurcations.detection import UNEXPLAINED, SpecialPoint
 from stoichweb.analysis.bifurcations.envelopes import envelopes
-from stoichweb.analysis.bifurcations.events import UNEXPLAINED, Event
-from stoichweb.analysis.bifurcations.naming import settled_events
+from stoichweb.analysis.bifurcations.naming import settled_points
 from stoichweb.analysis.bifurcations.results import Diagram
-from stoichweb.analysis.bifurcations.survey import Survey
+from stoichweb.analysis.bifurcations.scan import ParameterScan
 from stoichweb.core.arguments import model_of
+from stoichweb.core.errors import StoichwebWarning
 from stoichweb.core.model import Model
 
 MAX_SAMPLES = 100_000
@@ -66,13 +67,13 @@ def bifurcations(
     axis = Axis.of(model, name, low, high)
     count = check_count("samples", samples, 8, MAX_SAMPLES)
     with np.errstate(all="ignore"):
-        survey = Survey(model, axis, count)
-        events = settled_events(survey)
-        branches, points = assemble(survey, events)
-    doubts = doubts_about(survey, events)
+        scan = ParameterScan(model, axis, count)
+        special = settled_points(scan)
+        branches, points = assemble(scan, special)
+    doubts = doubts_about(scan, special)
     for doubt in doubts:
-        warnings.warn(doubt, stacklevel=2)
-    complete = survey.complete and not doubts
+        warnings.warn(doubt, StoichwebWarning, stacklevel=2)
+    complete = scan.complete and not doubts
     limits = (axis.low, axis.high)
     found = envelopes(model, axis, branches, points) if cycles else ()
     return Diagram(
@@ -80,20 +81,20 @@ def bifurcations(
     )
 
 
-def doubts_about(survey: Survey, events: list[Event]) -> tuple[str, ...]:
+def doubts_about(scan: ParameterScan, points: list[SpecialPoint]) -> tuple[str, ...]:
     """Return a sentence for each reason not to trust a list of points."""
-    name, doubts = survey.axis.name, []
-    strange = [each for each in events if each.kind == UNEXPLAINED]
-    if values := [f"{e.value:.9g}" for e in strange if survey.axis.is_inside(e.value, e.precision)]:
+    name, doubts = scan.axis.name, []
+    strange = [each for each in points if each.kind == UNEXPLAINED]
+    if values := [f"{e.value:.9g}" for e in strange if scan.axis.is_inside(e.value, e.precision)]:
         listing = ", ".join(values[:5]) + (", ..." if len(values) > 5 else "")
         doubts.append(
-            f"The equilibria of {survey.model!r} change near {name}={listing} in a way that no "
+            f"The equilibria of {scan.model!r} change near {name}={listing} in a way that no "
             "bifurcation explains. The equations may jump or be singular there, or a search may "
             "have missed an equilibrium. Compare sw.equilibria on both sides."
         )
-    if not survey.settled:
+    if not scan.settled:
         doubts.append(
-            f"The equilibria of {survey.model!r} change too often along {name} for every change "
+            f"The equilibria of {scan.model!r} change too often along {name} for every change "
             "to be followed, so points may be missing. Take a shorter range, and keep it off "
             "values at which the model degenerates, as it may where a rate is zero."
         )

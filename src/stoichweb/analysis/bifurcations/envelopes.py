@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from stoichweb.analysis.bifurcations.axis import Axis
-from stoichweb.analysis.bifurcations.events import FOLD, HOPF, SWITCH_FOLD
-from stoichweb.analysis.bifurcations.results import BifurcationPoint, Branch
+from stoichweb.analysis.bifurcations.detection import FOLD, HOPF, SWITCH_FOLD
+from stoichweb.analysis.bifurcations.results import BifurcationPoint, Branch, states_of
 from stoichweb.analysis.cycles import CycleBranch, cycle_envelopes
 from stoichweb.core.model import Model
 from stoichweb.core.numerics.arrays import Floats
@@ -46,4 +46,4 @@ def _values(axis: Axis, points: Sequence[BifurcationPoint]) -> Floats:
 
 
 def _state_at(branch: Branch, value: float) -> Floats:
-    return np.array([np.interp(value, branch.values, row) for row in branch._states])
+    return np.array([np.interp(value, branch.values, row) for row in states_of(branch)])

@@ -100,28 +100,28 @@ class Face:
         return [column[i] for i in range(len(nodes)) for column in columns]
 
     @functools.cached_property
-    def jacobian(self) -> "Matrix":
+    def jacobian(self) -> "FaceMatrix":
         """The residents' Jacobian at an equilibrium."""
         rows = np.repeat(self.residents, self.size)
         entries = [
             self._equations.states[i] * slope if self._equations.divided[i] else slope
             for i, slope in zip(rows, self.per_capita.entries, strict=True)
         ]
-        return Matrix(self, entries)
+        return FaceMatrix(self, entries)
 
     @functools.cached_property
-    def per_capita(self) -> "Matrix":
+    def per_capita(self) -> "FaceMatrix":
         """That of the balances, which is singular at a fold but not where a species is lost."""
-        return Matrix(self, jacobian(self._balances, self._states))
+        return FaceMatrix(self, jacobian(self._balances, self._states))
 
     @functools.cached_property
-    def _linearize(self) -> "_Program":
+    def _linearize(self) -> "_LazyFunction":
         nodes = [*self._balances, *(each.node for each in self.indicators)]
         outputs = [*nodes, *map(magnitude, nodes), *self.differentiate(nodes)]
-        return _Program(self.system, outputs)
+        return _LazyFunction(self.system, outputs)
 
 
-class Matrix:
+class FaceMatrix:
     """A square matrix on a face, compiled when it is first needed."""
 
     def __init__(self, face: Face, entries: list[Node]) -> None:
@@ -138,15 +138,15 @@ class Matrix:
         return self._slopes(state, columns, choices).reshape(len(self.entries), -1)
 
     @functools.cached_property
-    def _values(self) -> "_Program":
-        return _Program(self._face.system, [*self.entries, *map(magnitude, self.entries)])
+    def _values(self) -> "_LazyFunction":
+        return _LazyFunction(self._face.system, [*self.entries, *map(magnitude, self.entries)])
 
     @functools.cached_property
-    def _slopes(self) -> "_Program":
-        return _Program(self._face.system, self._face.differentiate(self.entries))
+    def _slopes(self) -> "_LazyFunction":
+        return _LazyFunction(self._face.system, self._face.differentiate(self.entries))
 
 
-class _Program:
+class _LazyFunction:
     """Some nodes, compiled for arrays or for one point when that is first asked for."""
 
     def __init__(self, system: System, outputs: list[Node]) -> None:

@@ -1,4 +1,8 @@
-"""Solving for a special point: the equilibrium's equations, and one more that says what it is."""
+"""Solving for a special point: the equilibrium's equations, and one more that says what it is.
+
+This is Newton's method on a minimally augmented system (Kuznetsov, Elements of Applied Bifurcation
+Theory, chapter 10).
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -16,12 +20,16 @@ from stoichweb.core.numerics.tolerances import NEGLIGIBLE
 EIGENVALUE, DETERMINANT = -1, -2
 
 _ROUNDING = 2 * np.finfo(float).eps
-_RANK = 1e-11
+# In a balanced matrix: singular values that count as zero, and a determinant that rules those out.
+_RANK, _REGULAR = 1e-11, 1e-6
+# What is this small beside its neighbours, or its own start, is the rounding of an exact zero.
+_ZERO = 1e-14
+_UNDERFLOW = 1e-290
 
 
 @dataclass(frozen=True)
-class Spot:
-    """A state and a value for each axis, at or near which one condition holds."""
+class Root:
+    """A root of the augmented system, or an estimate of one: a state, and a value for each axis."""
 
     face: Face
     choices: Ints
@@ -41,20 +49,20 @@ class Locator:
     def __init__(self, model: Model, axes: Sequence[Axis]) -> None:
         self._model, self._axes = model, axes
 
-    def arguments(self, spot: Spot) -> tuple[Floats, list[Any], Ints]:
+    def arguments(self, root: Root) -> tuple[Floats, list[Any], Ints]:
         """Return what a face's methods take."""
-        return spot.state, columns_at(self._model, self._axes, spot.values), spot.choices
+        return root.state, columns_at(self._model, self._axes, root.values), root.choices
 
-    def solve(self, spot: Spot, normal: Floats | None = None, iterations: int = 60) -> Spot | None:
+    def solve(self, root: Root, normal: Floats | None = None, iterations: int = 60) -> Root | None:
         """Return the point near a start, or None.
 
         With two axes, the values move only at right angles to ``normal``.
         """
-        face, n = spot.face, spot.face.size
-        start = unknowns = np.concatenate([spot.state[face.residents], spot.values])
+        face, n = root.face, root.face.size
+        start = unknowns = np.concatenate([root.state[face.residents], root.values])
         was_close = False
         for iteration in range(iterations):
-            residuals, sizes, slopes, eigenvalue = self.equations(spot)
+            residuals, sizes, slopes, eigenvalue = self.equations(root)
             if not np.isfinite(residuals.sum() + sizes.sum() + slopes.sum()):
                 return None
             misses = np.abs(residuals)
@@ -70,33 +78,33 @@ class Locator:
                 inverse[held] = 0
             if is_done:
                 errors = 4 * np.abs(inverse[n:]) @ (misses + _ROUNDING * sizes)
-                return replace(spot, eigenvalue=eigenvalue, errors=errors)
+                return replace(root, eigenvalue=eigenvalue, errors=errors)
             was_close = is_close
             # Near a crossing, a balance's rounding would throw the state off its branch.
             residuals[:n][rounding[:n]] = 0
             unknowns = unknowns - inverse @ residuals
             # A relative residual recognises a zero only when it is exact.
-            unknowns[np.abs(unknowns) <= 1e-14 * np.abs(start)] = 0
-            state = spot.state.copy()
+            unknowns[np.abs(unknowns) <= _ZERO * np.abs(start)] = 0
+            state = root.state.copy()
             state[face.residents] = unknowns[:n]
-            spot = Spot(face, spot.choices, spot.condition, state, unknowns[n:], eigenvalue)
+            root = Root(face, root.choices, root.condition, state, unknowns[n:], eigenvalue)
         return None
 
-    def equations(self, spot: Spot) -> tuple[Floats, Floats, Floats, complex]:
+    def equations(self, root: Root) -> tuple[Floats, Floats, Floats, complex]:
         """Return the residuals, their magnitudes, their slopes, and the eigenvalue followed."""
-        face, n, arguments = spot.face, spot.face.size, self.arguments(spot)
-        rows = [*range(n), n + max(spot.condition, 0)]
+        face, n, arguments = root.face, root.face.size, self.arguments(root)
+        rows = [*range(n), n + max(root.condition, 0)]
         found, sizes, slopes = face.linearize(*arguments)
-        if spot.condition >= 0:
+        if root.condition >= 0:
             return found[rows], sizes[rows], slopes[rows], 0j
 
         # Both other conditions are weighted sums of the Jacobian's entries, to first order.
-        source = face.jacobian if spot.condition == EIGENVALUE else face.per_capita
+        source = face.jacobian if root.condition == EIGENVALUE else face.per_capita
         matrix, magnitudes = source.at(*arguments)
         if not np.isfinite(matrix).all():
             return np.full(n + 1, np.nan), sizes[:n], slopes[:n], 0j
-        if spot.condition == EIGENVALUE:
-            eigenvalue, left, right = eigenvectors(matrix, spot.eigenvalue)
+        if root.condition == EIGENVALUE:
+            eigenvalue, left, right = eigenvectors(matrix, root.eigenvalue)
             weights = np.outer(left, right).ravel()
             residual = (weights @ matrix.ravel()).real
         else:
@@ -144,13 +152,13 @@ def _inverse(matrix: Floats, unknowns: Floats) -> Floats:
         rows = 1 / _or_one(sizes @ columns)
         columns = 1 / _or_one(rows @ sizes)
     balanced = rows[:, None] * matrix * columns
-    if abs(np.linalg.det(balanced)) > 1e-6:
+    if abs(np.linalg.det(balanced)) > _REGULAR:
         inverse = np.linalg.inv(balanced)
     else:
         inverse = np.linalg.pinv(balanced, _RANK)
-    inverse[np.abs(inverse) < 1e-14 * np.abs(inverse).max()] = 0  # keeps a zero state exactly so
+    inverse[np.abs(inverse) < _ZERO * np.abs(inverse).max()] = 0  # keeps a zero state exactly so
     return np.asarray(columns[:, None] * inverse * rows)
 
 
 def _or_one(sums: Floats) -> Floats:
-    return np.where(sums > 1e-290, sums, 1)
+    return np.where(sums > _UNDERFLOW, sums, 1)

@@ -3,12 +3,11 @@
 The formula is the invariant one in Kuznetsov, Elements of Applied Bifurcation Theory, chapter 5.
 """
 
-from typing import Any
-
 import numpy as np
 
 from stoichweb.analysis.bifurcations.faces import Face
 from stoichweb.analysis.bifurcations.locate import eigenvectors
+from stoichweb.analysis.bifurcations.samples import Complexes
 from stoichweb.core.expressions.calculus import derivatives
 from stoichweb.core.expressions.codegen import Compiled, compile_nodes
 from stoichweb.core.expressions.graph import ZERO, variable
@@ -28,7 +27,7 @@ def first_lyapunov(
         return np.nan
     _, p, q = eigenvectors(matrix, 1j * frequency)
 
-    def form(*directions: Any) -> Any:
+    def form(*directions: Complexes) -> Complexes:
         compiled = _derivative(face.system, tuple(face.residents.tolist()), len(directions))
         return np.array(compiled(state, columns, choices, *directions), dtype=complex)
 

@@ -1,8 +1,10 @@
 """A bifurcation diagram, as a user meets it."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -16,6 +18,11 @@ from stoichweb.core.numerics.arrays import Floats, read_only
 from stoichweb.core.system import columns_of, system_of
 from stoichweb.solvers.equilibria import readings
 from stoichweb.solvers.equilibria.equilibrium import SEARCHED, Equilibrium
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from stoichweb.analysis.boundaries import Curve
 
 _POINT_COLUMNS = ["kind", "species", "community", "stability", "details"]
 
@@ -62,7 +69,7 @@ class Branch(Tabular):
         """Return a state, a derived quantity or the parameter, in its declared unit."""
         return read_along(self.model, {self.parameter: self.values}, self._states, name)
 
-    def to_pandas(self) -> Any:
+    def to_pandas(self) -> pd.DataFrame:
         """Return a row for each value, with the quantities, limitation and verdict.
 
         Returns
@@ -82,13 +89,9 @@ class Branch(Tabular):
         columns.update(present="+".join(self.present), verdict=self.verdict)
         return require("pandas").DataFrame(columns)
 
-    @property
-    def _label(self) -> str:
-        return community(self.model, self.present, self.limitation)
-
     def _table(self) -> Table:
         names = [self.parameter, *self.model.state_names]
-        title = f"{self.verdict.capitalize()} branch of {self.model!r}: {self._label}"
+        title = f"{self.verdict.capitalize()} branch of {self.model!r}: {community(self)}"
         return Table(title.removesuffix(": -"), names, some_rows([self[name] for name in names]))
 
 
@@ -169,7 +172,7 @@ class BifurcationPoint(Tabular):
         """Whether a stable branch starts or ends here, so that a settled web would show it."""
         return any(branch.verdict == "stable" for branch in self.branches)
 
-    def to_pandas(self) -> Any:
+    def to_pandas(self) -> pd.Series:
         """Return the point's attributes and the states there.
 
         Returns
@@ -182,33 +185,35 @@ class BifurcationPoint(Tabular):
         >>> diagram.points[0].to_pandas()["species"]
         'H'
         """
-        return require("pandas").Series(self._record())
-
-    def _record(self) -> dict[str, Any]:
-        return {
-            **self.equilibrium.state,
-            **{name: getattr(self, name) for name in _RECORDED},
-            "present": "+".join(self.equilibrium.present),
-        }
-
-    def _row(self) -> list[Any]:
-        details = None
-        if self.frequency is not None:
-            details = f"{self.criticality}, frequency {self.frequency:.6g}"
-        elif self.limitation_before and self.limitation_after and self.species:
-            sides = (self.limitation_before, self.limitation_after)
-            word = " to " if self.kind == "switch" else " meets "
-            details = word.join(side.get(self.species, "-") for side in sides)
-        elif self.kind == "continuum":
-            details = "end of a line of equilibria"
-        verdicts = "/".join(dict.fromkeys(branch.verdict for branch in self.branches))
-        present = "+".join(self.equilibrium.present) or None
-        return [f"{self.value:.9g}", self.kind, self.species, present, verdicts, details]
+        return require("pandas").Series(_record(self))
 
     def _table(self) -> Table:
         notes = [f"Precision: {self.precision:.1g}"]
         header = [self.parameter, *_POINT_COLUMNS]
-        return Table(f"Bifurcation point of {self.model!r}", header, [self._row()], notes)
+        return Table(f"Bifurcation point of {self.model!r}", header, [_row(self)], notes)
+
+
+def _record(point: BifurcationPoint) -> dict[str, Any]:
+    return {
+        **point.equilibrium.state,
+        **{name: getattr(point, name) for name in _RECORDED},
+        "present": "+".join(point.equilibrium.present),
+    }
+
+
+def _row(point: BifurcationPoint) -> list[Any]:
+    details = None
+    if point.frequency is not None:
+        details = f"{point.criticality}, frequency {point.frequency:.6g}"
+    elif point.limitation_before and point.limitation_after and point.species:
+        sides = (point.limitation_before, point.limitation_after)
+        word = " to " if point.kind == "switch" else " meets "
+        details = word.join(side.get(point.species, "-") for side in sides)
+    elif point.kind == "continuum":
+        details = "end of a line of equilibria"
+    verdicts = "/".join(dict.fromkeys(branch.verdict for branch in point.branches))
+    present = "+".join(point.equilibrium.present) or None
+    return [f"{point.value:.9g}", point.kind, point.species, present, verdicts, details]
 
 
 _RECORDED = (
@@ -262,7 +267,7 @@ class Diagram(Tabular, Plottable):
         """The points at which a stable branch starts or ends."""
         return tuple(point for point in self.points if point.involves_stable)
 
-    def to_pandas(self, what: str = "points") -> Any:
+    def to_pandas(self, what: str = "points") -> pd.DataFrame:
         """Return the points or the branches as one table.
 
         Parameters
@@ -284,7 +289,7 @@ class Diagram(Tabular, Plottable):
         pandas = require("pandas")
         if what == "points":
             columns = list(dict.fromkeys([*_RECORDED, "present", *self.model.state_names]))
-            return pandas.DataFrame([point._record() for point in self.points], columns=columns)
+            return pandas.DataFrame([_record(point) for point in self.points], columns=columns)
         if what != "branches":
             raise BadValueError(f"what={what!r} is not a table. {suggest(what, _TABLES)}")
         frames = [each.to_pandas().assign(branch=i) for i, each in enumerate(self.branches)]
@@ -294,7 +299,7 @@ class Diagram(Tabular, Plottable):
         low, high = self.range
         title = f"Bifurcations of {self.model!r} along {self.parameter} from {low:g} to {high:g}"
         stable = [
-            f"Stable {self._extent(each.values)}: {each._label}".removesuffix(": -")
+            f"Stable {self._extent(each.values)}: {community(each)}".removesuffix(": -")
             for each in self.branches
             if each.verdict == "stable"
         ]
@@ -309,7 +314,7 @@ class Diagram(Tabular, Plottable):
             ),
             *(self._doubts or ([] if self.complete else [SEARCHED])),
         ]
-        rows = [point._row() for point in self.points]
+        rows = [_row(point) for point in self.points]
         return Table(title, [self.parameter, *_POINT_COLUMNS], rows, notes)
 
     def _extent(self, values: Floats) -> str:
@@ -320,11 +325,16 @@ class Diagram(Tabular, Plottable):
 _TABLES = ("points", "branches")
 
 
-def community(model: Model, present: tuple[str, ...], limitation: Mapping[str, str]) -> str:
+def community(part: Branch | Curve) -> str:
     """Return a label for some equilibria, which speaks of species only if the model has any."""
-    if system_of(model).species:
-        return readings.community_label(present, dict(limitation))
-    return format_cell(limitation)
+    if system_of(part.model).species:
+        return readings.community_label(part.present, dict(part.limitation))
+    return format_cell(part.limitation)
+
+
+def states_of(branch: Branch) -> Floats:
+    """Return a branch's states, with a row for each."""
+    return np.array([branch[name] for name in branch.model.state_names])
 
 
 def read_along(model: Model, varied: Mapping[str, Floats], states: Floats, name: str) -> Floats:

@@ -17,10 +17,12 @@ Complexes = NDArray[np.complex128]
 
 # A real part this small beside the Jacobian's rates may be rounding, and is looked into.
 _DOUBTFUL = 1e-7
+# LAPACK's own error, as a share of the largest eigenvalue.
+_BACKWARD_ERROR = 4e-15
 
 
 @dataclass(frozen=True)
-class Samples(Records):
+class FaceSamples(Records):
     """Equilibria on one face."""
 
     value: Floats
@@ -30,31 +32,31 @@ class Samples(Records):
     # The slope of each state along the branch, by the parameter.
     tangent: Floats
     # The face's indicators, then the real parts of the eigenvalues. Rounding is set to zero.
-    signals: Floats
+    tests: Floats
     # Those of the residents, from the lowest real part up, so that each row is continuous.
     eigenvalues: Complexes
 
     @classmethod
-    def of(cls, face: Face, roots: Roots, value: Floats, columns: Columns) -> "Samples":
+    def of(cls, face: Face, roots: Roots, value: Floats, columns: Columns) -> "FaceSamples":
         """Measure some roots. ``value`` and ``columns`` have an entry for each."""
         n, point = face.size, (roots.states, columns, face.choices(roots.least))
-        signals, eigenvalues, slopes = signals_at(face, *point)
+        tests, eigenvalues, slopes = evaluate_tests(face, *point)
         tangent = np.zeros_like(roots.states)
         tangent[face.residents] = -_solve(slopes[:n, :n], slopes[:n, n])
-        return cls(value, roots.states, roots.least, roots.verdict, tangent, signals, eigenvalues)
+        return cls(value, roots.states, roots.least, roots.verdict, tangent, tests, eigenvalues)
 
 
-def signals_at(
+def evaluate_tests(
     face: Face, states: Floats, columns: Columns, choices: Ints
 ) -> tuple[Floats, Complexes, Floats]:
-    """Return the signals and eigenvalues of `Samples`, and the slopes of `Face.linearize`."""
+    """Return the tests and eigenvalues of `FaceSamples`, and the slopes of `Face.linearize`."""
     found, sizes, slopes = face.linearize(states, columns, choices)
     found, sizes = found[face.size :], sizes[face.size :]
     indicators = np.where((np.abs(found) <= NEGLIGIBLE * sizes) & ~np.isinf(found), 0, found)
     eigenvalues, growth = spectrum(*face.jacobian.at(states, columns, choices))
-    signals = np.concatenate([indicators, growth])
-    signals[np.isnan(signals)] = 0
-    return signals, eigenvalues, slopes
+    tests = np.concatenate([indicators, growth])
+    tests[np.isnan(tests)] = 0
+    return tests, eigenvalues, slopes
 
 
 def _solve(matrices: Floats, right: Floats) -> Floats:
@@ -81,7 +83,7 @@ def spectrum(matrices: Floats, magnitudes: Floats) -> tuple[Complexes, Floats]:
         copies = _eigenvalues(with_noise(matrices[doubtful], magnitudes[doubtful])).real
         error = 4 * np.abs(copies - copies[0]).max(axis=0)
         if matrices.shape[-1] > 2:
-            error += 4e-15 * fastest[doubtful]
+            error += _BACKWARD_ERROR * fastest[doubtful]
         growth[doubtful] *= np.abs(growth[doubtful]) > error
     return eigenvalues.T, growth.T
 

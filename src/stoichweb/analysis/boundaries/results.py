@@ -1,8 +1,10 @@
 """Curves of bifurcation points, as a user meets them."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 from stoichweb.analysis.bifurcations.results import community, read_along, some_rows
 from stoichweb.core.display.plottable import Plottable
@@ -12,6 +14,9 @@ from stoichweb.core.model import Model
 from stoichweb.core.numerics.arrays import Bools, Floats
 from stoichweb.core.system import system_of
 from stoichweb.solvers.equilibria.equilibrium import SEARCHED
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,8 +45,8 @@ class Curve(Tabular):
 
     Examples
     --------
-    >>> chart = sw.boundaries(sw.models.HallStaticChain(), S=(0, 2), e=(0.4, 0.8), lines=2)
-    >>> curve = chart.curves[0]
+    >>> found = sw.boundaries(sw.models.HallStaticChain(), S=(0, 2), e=(0.4, 0.8), lines=2)
+    >>> curve = found.curves[0]
     >>> curve.kind, curve.species, curve["S"][[0, -1]].round(6).tolist()
     ('transcritical', 'H', [0.703125, 1.40625])
     """
@@ -61,7 +66,7 @@ class Curve(Tabular):
         varied = dict(zip(self.parameters, self._values, strict=True))
         return read_along(self.model, varied, self._states, name)
 
-    def to_pandas(self) -> Any:
+    def to_pandas(self) -> pd.DataFrame:
         """Return a row for each vertex, with the parameters, the quantities and the labels.
 
         Returns
@@ -70,8 +75,8 @@ class Curve(Tabular):
 
         Examples
         --------
-        >>> chart = sw.boundaries(sw.models.HallStaticChain(), S=(0, 2), e=(0.4, 0.8), lines=2)
-        >>> list(chart.curves[0].to_pandas())[:3]
+        >>> found = sw.boundaries(sw.models.HallStaticChain(), S=(0, 2), e=(0.4, 0.8), lines=2)
+        >>> list(found.curves[0].to_pandas())[:3]
         ['S', 'e', 'P']
         """
         names = (*self.parameters, *system_of(self.model).quantities)
@@ -85,14 +90,10 @@ class Curve(Tabular):
             }
         )
 
-    @property
-    def _label(self) -> str:
-        return community(self.model, self.present, self.limitation)
-
     def _table(self) -> Table:
         names = [*self.parameters, *self.model.state_names]
         about = f" for {self.species}" if self.species else ""
-        title = f"{self.kind.capitalize()} curve{about} of {self.model!r}: {self._label}"
+        title = f"{self.kind.capitalize()} curve{about} of {self.model!r}: {community(self)}"
         return Table(title, names, some_rows([self[name] for name in names]))
 
 
@@ -113,8 +114,8 @@ class Boundaries(Tabular, Plottable):
 
     Examples
     --------
-    >>> chart = sw.boundaries(sw.models.HallStaticChain(), S=(0, 10), e=(0.4, 0.8), lines=2)
-    >>> [(curve.kind, curve.species) for curve in chart.curves]
+    >>> found = sw.boundaries(sw.models.HallStaticChain(), S=(0, 10), e=(0.4, 0.8), lines=2)
+    >>> [(curve.kind, curve.species) for curve in found.curves]
     [('switch', 'H'), ('transcritical', 'C'), ('transcritical', 'H')]
     """
 
@@ -124,7 +125,7 @@ class Boundaries(Tabular, Plottable):
     complete: bool
     _doubts: tuple[str, ...]
 
-    def to_pandas(self) -> Any:
+    def to_pandas(self) -> pd.DataFrame:
         """Return a row for each vertex of each curve, with its index in the column "curve".
 
         Returns
@@ -133,8 +134,8 @@ class Boundaries(Tabular, Plottable):
 
         Examples
         --------
-        >>> chart = sw.boundaries(sw.models.HallStaticChain(), S=(0, 2), e=(0.4, 0.8), lines=2)
-        >>> set(chart.to_pandas()["species"])
+        >>> found = sw.boundaries(sw.models.HallStaticChain(), S=(0, 2), e=(0.4, 0.8), lines=2)
+        >>> set(found.to_pandas()["species"])
         {'H'}
         """
         pandas = require("pandas")
@@ -146,14 +147,12 @@ class Boundaries(Tabular, Plottable):
     def _table(self) -> Table:
         rows = [
             [
-                *(curve.kind, curve.species, curve._label),
+                *(curve.kind, curve.species, community(curve)),
                 "yes" if stable.all() else "in part" if stable.any() else "no",
-                *(f"{values[0]:.6g} to {values[-1]:.6g}" for values in curve._values),
+                *(f"{curve[name][0]:.6g} to {curve[name][-1]:.6g}" for name in self.ranges),
             ]
             for curve in self.curves
-            for stable in [
-                curve.involves_stable[1:-1] if len(curve._states.T) > 2 else curve.involves_stable
-            ]
+            for stable in [_between_ends(curve.involves_stable)]
         ]
         extent = " and ".join(f"{n} from {a:g} to {b:g}" for n, (a, b) in self.ranges.items())
         notes = [
@@ -162,3 +161,7 @@ class Boundaries(Tabular, Plottable):
         ]
         header = ["kind", "species", "community", "stable side", *self.ranges]
         return Table(f"Boundaries of {self.model!r} in {extent}", header, rows, notes)
+
+
+def _between_ends(flags: Bools) -> Bools:
+    return flags[1:-1] if len(flags) > 2 else flags

@@ -1,11 +1,15 @@
-"""Following one special point as two parameters change, solving for it at every step."""
+"""Following one special point as two parameters change, solving for it at every step.
+
+This is predictor-corrector continuation with a secant predictor (Allgower & Georg, Numerical
+Continuation Methods, 1990).
+"""
 
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from stoichweb.analysis.bifurcations.events import (
+from stoichweb.analysis.bifurcations.detection import (
     CONTINUUM,
     HOPF,
     PITCHFORK,
@@ -13,7 +17,7 @@ from stoichweb.analysis.bifurcations.events import (
     TRANSCRITICAL,
 )
 from stoichweb.analysis.bifurcations.faces import INVASION, SWITCH, face_of
-from stoichweb.analysis.bifurcations.locate import EIGENVALUE, Locator, Spot, cofactors
+from stoichweb.analysis.bifurcations.locate import EIGENVALUE, Locator, Root, cofactors
 from stoichweb.analysis.bifurcations.naming import has_line
 from stoichweb.analysis.boundaries.plane import Plane
 from stoichweb.core.model import Model
@@ -25,18 +29,25 @@ _LONGEST, _FIRST, _SHORTEST = 0.01, 1e-5, 1e-10
 _STRAY = 1e-4
 # Steps shorter than this only home in on something, and just the last of them is kept.
 _HOMING = 1e-6
+# A curve that gets no further than this from its seed was not followed.
 _STALLED = 3e-4
 _MAX_STEPS = 5_000
+# A bound may be passed by this share of its terms, which is rounding.
 _FEASIBLE = 1e-11
+# Two solutions for one point agree this well in the square, and relatively in their states.
+_SAME_PLACE, _SAME_STATE = 1e-7, 1e-4
+# A state may miss its prediction by this share of its size, however short the step.
+_STATE_SLACK = 1e-3
+_PLACE_ROUNDING = 1e-12
 
 
 class Vertex(NamedTuple):
-    spot: Spot
+    root: Root
     place: Floats
     kind: str
 
 
-class Tracer:
+class CurveContinuation:
     """Traces the curves of one model in one plane."""
 
     def __init__(self, model: Model, plane: Plane) -> None:
@@ -45,9 +56,9 @@ class Tracer:
         # False once a curve has stalled at its start, or met the limit on steps.
         self.finished = True
 
-    def trace(self, spot: Spot, kind: str, across: int) -> list[Vertex]:
+    def trace(self, root: Root, kind: str, across: int) -> list[Vertex]:
         """Return the curve through a point that was found with one axis, ``across``, fixed."""
-        seed = Vertex(spot, self._plane.place(spot.values), self._kind(spot, kind) or kind)
+        seed = Vertex(root, self._plane.place(root.values), self._kind(root, kind) or kind)
         direction = np.eye(2)[across]
         forward = self._march(seed, direction)
         if len(forward) > 1 and forward[-1] is seed:
@@ -56,19 +67,22 @@ class Tracer:
         self.finished &= max(_distance(seed, vertex) for vertex in path) > _STALLED
         return path
 
-    def passes_through(self, path: list[Vertex], spot: Spot, across: int) -> bool:
+    def passes_through(self, path: list[Vertex], root: Root, across: int) -> bool:
         """Say whether a curve holds a point that was found with one axis fixed."""
-        offsets = np.array([vertex.place for vertex in path]) - self._plane.place(spot.values)
+        offsets = np.array([vertex.place for vertex in path]) - self._plane.place(root.values)
         for i in np.flatnonzero(offsets[:-1, across] * offsets[1:, across] <= 0):
             if np.abs(offsets[i]).max() > 2 * _LONGEST:
                 continue
             share = np.nan_to_num(offsets[i, across] / (offsets[i] - offsets[i + 1])[across])
-            start = _along(path[i].spot, path[i + 1].spot, share)
-            start.values[across] = spot.values[across]
+            start = _along(path[i].root, path[i + 1].root, share)
+            start.values[across] = root.values[across]
             found = self._locator.solve(start, np.eye(2)[across]) or start
-            apart = self._plane.place(found.values) - self._plane.place(spot.values)
-            size = np.abs([path[i].spot.state, path[i + 1].spot.state]).max(axis=0)
-            if np.abs(apart).max() < 1e-7 and (abs(found.state - spot.state) <= 1e-4 * size).all():
+            apart = self._plane.place(found.values) - self._plane.place(root.values)
+            size = np.abs([path[i].root.state, path[i + 1].root.state]).max(axis=0)
+            if (
+                np.abs(apart).max() < _SAME_PLACE
+                and (abs(found.state - root.state) <= _SAME_STATE * size).all()
+            ):
                 return True
         return False
 
@@ -99,7 +113,7 @@ class Tracer:
         return path
 
     def _first(self, seed: Vertex, move: Floats) -> Vertex | None:
-        start = replace(seed.spot, values=self._plane.values(seed.place + move))
+        start = replace(seed.root, values=self._plane.values(seed.place + move))
         vertex = self._correct(start, move, seed.kind)
         return vertex if vertex and _distance(seed, vertex) <= 10 * _FIRST else None
 
@@ -114,74 +128,76 @@ class Tracer:
         if room.min() <= step:
             edge = room.argmin()
             normal, step, place[edge] = np.eye(2)[edge], room[edge], direction[edge] > 0
-        start = _along(before.spot, last.spot, 1 + step / length)
+        start = _along(before.root, last.root, 1 + step / length)
         start = replace(start, values=self._plane.values(place))
         vertex = self._correct(start, normal, last.kind)
-        if vertex is None or np.hypot(*(vertex.place - place)) > min(_STRAY, 0.3 * step + 1e-12):
+        if vertex is None or np.hypot(*(vertex.place - place)) > min(
+            _STRAY, 0.3 * step + _PLACE_ROUNDING
+        ):
             return None
         # The state must follow too, or this is another curve that passes close by in the plane.
-        size = np.abs([path[0].spot.state, last.spot.state, vertex.spot.state]).max(axis=0)
-        allowed = 0.5 * np.abs(start.state - last.spot.state) + 1e-3 * size
-        return vertex if (np.abs(vertex.spot.state - start.state) <= allowed).all() else None
+        size = np.abs([path[0].root.state, last.root.state, vertex.root.state]).max(axis=0)
+        allowed = 0.5 * np.abs(start.state - last.root.state) + _STATE_SLACK * size
+        return vertex if (np.abs(vertex.root.state - start.state) <= allowed).all() else None
 
-    def _correct(self, start: Spot, direction: Floats, kind: str) -> Vertex | None:
+    def _correct(self, start: Root, direction: Floats, kind: str) -> Vertex | None:
         # Where two branches cross, the equations have a double root and Newton's method is slow.
         is_slow = kind == PITCHFORK or (start.condition == EIGENVALUE and kind != HOPF)
         normal = self._plane.normal(direction, start.values)
-        spot = self._locator.solve(start, normal, iterations=60 if is_slow else 10)
-        if spot is None:
+        root = self._locator.solve(start, normal, iterations=60 if is_slow else 10)
+        if root is None:
             return None
         if np.count_nonzero(direction) == 1:
-            spot = replace(spot, values=np.where(direction, start.values, spot.values))
-        place = self._plane.place(spot.values)
-        found = self._kind(spot, kind) if ((place >= 0) & (place <= 1)).all() else None
-        return Vertex(spot, place, found) if found else None
+            root = replace(root, values=np.where(direction, start.values, root.values))
+        place = self._plane.place(root.values)
+        found = self._kind(root, kind) if ((place >= 0) & (place <= 1)).all() else None
+        return Vertex(root, place, found) if found else None
 
-    def _kind(self, spot: Spot, kind: str) -> str | None:
+    def _kind(self, root: Root, kind: str) -> str | None:
         """Return what a solved point is, or None if it is not feasible or not on its branch."""
-        face, n = spot.face, spot.face.size
-        state, columns, choices = self._locator.arguments(spot)
+        face, n = root.face, root.face.size
+        state, columns, choices = self._locator.arguments(root)
         found, sizes, slopes = face.linearize(state, columns, choices)
         for row, indicator in enumerate(face.indicators):
             sign = -1 if indicator.tie and choices[indicator.tie[0]] == indicator.tie[2] else 1
-            matters = indicator.kind != INVASION and row != spot.condition
+            matters = indicator.kind != INVASION and row != root.condition
             if matters and sign * found[n + row] < -_FEASIBLE * sizes[n + row]:
                 return None
         if kind in (SWITCH, SWITCH_FOLD):
             # The branch turns back at a kink if the determinant changes its sign there.
-            beyond = face.linearize(state, columns, other_side(spot))[2]
+            beyond = face.linearize(state, columns, other_side(root))[2]
             signs = np.linalg.slogdet(np.array([slopes[:n, :n], beyond[:n, :n]]))[0]
             return SWITCH_FOLD if signs.prod() < 0 else SWITCH
-        if spot.condition >= 0 and face.indicators[spot.condition].kind == INVASION:
-            return CONTINUUM if self._starts_line(spot, kind) else TRANSCRITICAL
-        if spot.condition == EIGENVALUE and (kind == HOPF) != (spot.eigenvalue.imag != 0):
+        if root.condition >= 0 and face.indicators[root.condition].kind == INVASION:
+            return CONTINUUM if self._starts_line(root, kind) else TRANSCRITICAL
+        if root.condition == EIGENVALUE and (kind == HOPF) != (root.eigenvalue.imag != 0):
             return None
         return kind
 
-    def _starts_line(self, spot: Spot, kind_before: str) -> bool:
+    def _starts_line(self, root: Root, kind_before: str) -> bool:
         """Say whether an invader joins a line of equilibria, which needs singular equations."""
         system, axes = system_of(self._model), self._plane.axes
-        invader = spot.face.indicators[spot.condition].name
-        absent = zip(system.states, spot.face.absent, strict=True)
+        invader = root.face.indicators[root.condition].name
+        absent = zip(system.states, root.face.absent, strict=True)
         others = tuple(gone and name != invader for name, gone in absent)
         fuller = face_of(system, others, tuple(axis.indices for axis in axes))
-        matrix, magnitudes = fuller.per_capita.at(*self._locator.arguments(spot))
+        matrix, magnitudes = fuller.per_capita.at(*self._locator.arguments(root))
         weights = cofactors(matrix)
         if not abs(weights @ matrix.ravel()) <= _FEASIBLE * np.abs(weights) @ magnitudes.ravel():
             return False
-        return kind_before == CONTINUUM or has_line(self._model, axes, spot, invader)
+        return kind_before == CONTINUUM or has_line(self._model, axes, root, invader)
 
 
-def other_side(spot: Spot) -> Ints:
+def other_side(root: Root) -> Ints:
     """Return the choices across the kink on which a point lies, if it is a switch."""
-    choices = spot.choices.copy()
-    if spot.condition >= 0 and (tie := spot.face.indicators[spot.condition].tie):
+    choices = root.choices.copy()
+    if root.condition >= 0 and (tie := root.face.indicators[root.condition].tie):
         k, a, b = tie
         choices[k] = a + b - choices[k]
     return choices
 
 
-def _along(a: Spot, b: Spot, share: float) -> Spot:
+def _along(a: Root, b: Root, share: float) -> Root:
     state, values = a.state + share * (b.state - a.state), a.values + share * (b.values - a.values)
     return replace(b, state=state, values=values)
 
@@ -194,5 +210,5 @@ def _closes(seed: Vertex, a: Vertex, b: Vertex) -> bool:
     """Say whether a step passes the start again, in the plane and in its states."""
     if _distance(a, seed) + _distance(seed, b) > 1.02 * _distance(a, b):
         return False
-    x, xa, xb = seed.spot.state, a.spot.state, b.spot.state
-    return bool((np.abs(x - xa) <= 2 * np.abs(xb - xa) + 1e-3 * np.abs(x)).all())
+    x, xa, xb = seed.root.state, a.root.state, b.root.state
+    return bool((np.abs(x - xa) <= 2 * np.abs(xb - xa) + _STATE_SLACK * np.abs(x)).all())

@@ -9,24 +9,24 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stoichweb.analysis.bifurcations.axis import OFFSET, Axis, check_count, columns_at
-from stoichweb.analysis.bifurcations.diagram import doubts_about
-from stoichweb.analysis.bifurcations.events import (
+from stoichweb.analysis.bifurcations.detection import (
     CONTINUUM,
     HOPF,
     SWITCH_FOLD,
     TRANSCRITICAL,
     UNEXPLAINED,
 )
+from stoichweb.analysis.bifurcations.diagram import doubts_about
 from stoichweb.analysis.bifurcations.faces import INVASION, LOSS, SWITCH, face_of
-from stoichweb.analysis.bifurcations.locate import Spot
-from stoichweb.analysis.bifurcations.naming import settled_events
+from stoichweb.analysis.bifurcations.locate import Root
+from stoichweb.analysis.bifurcations.naming import settled_points
 from stoichweb.analysis.bifurcations.samples import spectrum
-from stoichweb.analysis.bifurcations.survey import Survey
+from stoichweb.analysis.bifurcations.scan import ParameterScan
 from stoichweb.analysis.boundaries.plane import Plane
 from stoichweb.analysis.boundaries.results import Boundaries, Curve
-from stoichweb.analysis.boundaries.tracing import Tracer, Vertex, other_side
+from stoichweb.analysis.boundaries.tracing import CurveContinuation, Vertex, other_side
 from stoichweb.core.arguments import model_of
-from stoichweb.core.errors import BadTypeError, BadValueError
+from stoichweb.core.errors import BadTypeError, BadValueError, StoichwebWarning
 from stoichweb.core.model import Model
 from stoichweb.core.numerics.arrays import Bools, Floats, FrozenMap, read_only
 from stoichweb.core.numerics.tolerances import NEGLIGIBLE
@@ -40,7 +40,7 @@ _INSET = 1.0123e-3
 
 
 class _Seed(NamedTuple):
-    spot: Spot
+    root: Root
     kind: str
     name: str | None
     # The axis that was fixed when it was found.
@@ -50,7 +50,7 @@ class _Seed(NamedTuple):
     def family(self) -> tuple[Any, ...]:
         """What all the points of one curve share."""
         kind = {SWITCH_FOLD: SWITCH, CONTINUUM: TRANSCRITICAL}.get(self.kind, self.kind)
-        return kind, self.name, self.spot.face
+        return kind, self.name, self.root.face
 
 
 def boundaries(model: Model, /, *, lines: int = 10, **ranges: tuple[float, float]) -> Boundaries:
@@ -80,8 +80,8 @@ def boundaries(model: Model, /, *, lines: int = 10, **ranges: tuple[float, float
 
     Examples
     --------
-    >>> chart = sw.boundaries(sw.models.AndersenHerbivore(), N_T=(1, 60), D=(0, 0.06), lines=3)
-    >>> persistence = chart.curves[-1]
+    >>> found = sw.boundaries(sw.models.AndersenHerbivore(), N_T=(1, 60), D=(0, 0.06), lines=3)
+    >>> persistence = found.curves[-1]
     >>> persistence.kind, persistence.species, float(persistence["D"][-1].round(5))
     ('transcritical', 'y', 0.0364)
     """
@@ -92,25 +92,25 @@ def boundaries(model: Model, /, *, lines: int = 10, **ranges: tuple[float, float
     with np.errstate(all="ignore"):
         plane = Plane(axes)
         seeds, enumerated, doubts = _seeds(model, plane, count)
-        tracer = Tracer(model, plane)
+        continuation = CurveContinuation(model, plane)
         while seeds:
             seed = seeds.pop(0)
-            path = tracer.trace(seed.spot, seed.kind, seed.across)
+            path = continuation.trace(seed.root, seed.kind, seed.across)
             curves += _curves(model, plane, path, seed.name)
             seeds = [
                 each
                 for each in seeds
                 if each.family != seed.family
-                or not tracer.passes_through(path, each.spot, each.across)
+                or not continuation.passes_through(path, each.root, each.across)
             ]
-    if not tracer.finished:
+    if not continuation.finished:
         doubts.append(
             "A curve winds too much, or is too singular, to be followed to its end. Take shorter "
             "ranges, or look along one parameter with sw.bifurcations."
         )
     for doubt in doubts:
-        warnings.warn(doubt, stacklevel=2)
-    curves.sort(key=lambda curve: (curve.kind, curve.species or "", *curve._values[:, 0]))
+        warnings.warn(doubt, StoichwebWarning, stacklevel=2)
+    curves.sort(key=lambda curve: (curve.kind, curve.species or "", *(curve[n][0] for n in ranges)))
     limits = FrozenMap[tuple[float, float]]({axis.name: (axis.low, axis.high) for axis in axes})
     return Boundaries(model, limits, tuple(curves), enumerated and not doubts, tuple(doubts))
 
@@ -139,19 +139,19 @@ def _seeds(model: Model, plane: Plane, count: int) -> tuple[list[_Seed], bool, l
     for place, across in itertools.product(places, (1, 0)):
         fixed, along = plane.axes[across], plane.axes[1 - across]
         value = plane.values(np.full(2, place))[across]
-        survey = Survey(model.replace(**{fixed.name: value}), along, _SAMPLES)
-        events = settled_events(survey)
-        enumerated &= survey.complete
-        doubts.update(dict.fromkeys(doubts_about(survey, events)))
-        for event in events:
-            if event.kind == UNEXPLAINED or not along.is_inside(event.value, event.precision):
+        scan = ParameterScan(model.replace(**{fixed.name: value}), along, _SAMPLES)
+        points = settled_points(scan)
+        enumerated &= scan.complete
+        doubts.update(dict.fromkeys(doubts_about(scan, points)))
+        for point in points:
+            if point.kind == UNEXPLAINED or not along.is_inside(point.value, point.precision):
                 continue
-            if not event.is_solved:
-                untraced[event.kind] = f"{fixed.name}={value:.6g}, {along.name}={event.value:.6g}"
+            if not point.is_solved:
+                untraced[point.kind] = f"{fixed.name}={value:.6g}, {along.name}={point.value:.6g}"
                 continue
-            face = face_of(system_of(model), event.spot.face.absent, varied)
-            spot = replace(event.spot, face=face, values=np.insert([event.value], across, value))
-            seeds.append(_Seed(spot, event.kind, event.name, across))
+            face = face_of(system_of(model), point.root.face.absent, varied)
+            root = replace(point.root, face=face, values=np.insert([point.value], across, value))
+            seeds.append(_Seed(root, point.kind, point.name, across))
     notes = [
         f"Points of the kind {kind!r}, as at {where}, lie where the equations are singular, so "
         "their curve is left out. sw.bifurcations finds them one at a time."
@@ -164,18 +164,18 @@ def _curves(model: Model, plane: Plane, path: list[Vertex], name: str | None) ->
     """Cut a path where its kind changes."""
     system = system_of(model)
     for kind, part in itertools.groupby(path, key=lambda vertex: vertex.kind):
-        spots = [vertex.spot for vertex in part]
-        if len(spots) < 2:  # a special case, at an end
+        roots = [vertex.root for vertex in part]
+        if len(roots) < 2:  # a special case, at an end
             continue
-        if tuple((plane.place(spots[-1].values) - plane.place(spots[0].values)).round(9)) < (0, 0):
-            spots.reverse()
-        values = np.array([spot.values for spot in spots]).T
-        states = np.array([spot.state for spot in spots]).T
+        if tuple((plane.place(roots[-1].values) - plane.place(roots[0].values)).round(9)) < (0, 0):
+            roots.reverse()
+        values = np.array([root.values for root in roots]).T
+        states = np.array([root.state for root in roots]).T
         states = np.clip(states, *np.array(system.state_bounds).T[..., None])
-        middle = spots[len(spots) // 2]
+        middle = roots[len(roots) // 2]
         sides = np.maximum([middle.choices, other_side(middle)], 0).astype(np.int64)
         least = np.bitwise_or(*(1 << sides))
-        present = readings.present_species(system, states[:, len(spots) // 2].tolist())
+        present = readings.present_species(system, states[:, len(roots) // 2].tolist())
         is_switch = kind in (SWITCH, SWITCH_FOLD)
         yield Curve(
             model,
@@ -192,20 +192,20 @@ def _curves(model: Model, plane: Plane, path: list[Vertex], name: str | None) ->
         )
 
 
-def _has_stable_side(spot: Spot, kind: str, states: Floats, columns: list[Any]) -> Bools:
+def _has_stable_side(root: Root, kind: str, states: Floats, columns: list[Any]) -> Bools:
     """Say at each vertex whether everything decays but for what the point itself makes neutral."""
-    face, n = spot.face, spot.face.size
-    is_loss = spot.condition >= 0 and face.indicators[spot.condition].kind == LOSS
-    critical = 2 if kind == HOPF else int(spot.condition < 0 or is_loss)
+    face, n = root.face, root.face.size
+    is_loss = root.condition >= 0 and face.indicators[root.condition].kind == LOSS
+    critical = 2 if kind == HOPF else int(root.condition < 0 or is_loss)
     invaders = [
         n + row
         for row, indicator in enumerate(face.indicators)
-        if indicator.kind == INVASION and row != spot.condition
+        if indicator.kind == INVASION and row != root.condition
     ]
-    found, sizes, _ = face.linearize(states, columns, spot.choices)
+    found, sizes, _ = face.linearize(states, columns, root.choices)
     safe: Any = ~(found[invaders] >= -NEGLIGIBLE * sizes[invaders]).any(axis=0)
     settles = np.zeros(states.shape[1], dtype=np.bool_)
-    for choices in (spot.choices, other_side(spot)):
+    for choices in (root.choices, other_side(root)):
         growth = spectrum(*face.jacobian.at(states, columns, choices))[1]
         others = np.take_along_axis(growth, np.argsort(np.abs(growth), axis=0)[critical:], axis=0)
         settles |= (others < 0).all(axis=0)

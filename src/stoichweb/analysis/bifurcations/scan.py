@@ -4,8 +4,8 @@ import numpy as np
 
 from stoichweb.analysis.bifurcations.axis import OFFSET, Axis, columns_at
 from stoichweb.analysis.bifurcations.faces import Face, face_of
-from stoichweb.analysis.bifurcations.samples import Samples
-from stoichweb.analysis.bifurcations.tracks import Tracks
+from stoichweb.analysis.bifurcations.linking import Links
+from stoichweb.analysis.bifurcations.samples import FaceSamples
 from stoichweb.core.model import Model
 from stoichweb.core.numerics.arrays import Floats, Ints
 from stoichweb.core.system import system_of
@@ -23,17 +23,17 @@ _PARTS, _SEARCHED_PARTS = 32, 6
 _EXTRA_SAMPLES = 20_000
 
 
-class Survey:
-    """The tracks of every face, over a grid of values that grows."""
+class ParameterScan:
+    """The links of every face, over a grid of values that grows."""
 
     def __init__(self, model: Model, axis: Axis, count: int) -> None:
         self.model, self.axis = model, axis
         self.grid: Floats = np.empty(0)
-        self.tracks: list[Tracks] = []
+        self.links: list[Links] = []
         self.complete = True
         # False if sampling gave up while it still had doubts.
         self.settled = True
-        self._samples: dict[Face, Samples] = {}
+        self._samples: dict[Face, FaceSamples] = {}
         self._budget = 10 * count + _EXTRA_SAMPLES
         self._refuse_continua(self._add(axis.samples(count)))
         self._settle()
@@ -62,17 +62,17 @@ class Survey:
     def _settle(self) -> None:
         while True:
             shares = self.axis.shares(self.grid)
-            self.tracks = [
-                Tracks(face, samples, self.grid, shares <= NARROW)
+            self.links = [
+                Links(face, samples, self.grid, shares <= NARROW)
                 for face, samples in self._samples.items()
             ]
             excess = np.zeros(len(shares))
-            for tracks in self.tracks:
-                changes = tracks.changes()
+            for links in self.links:
+                changes = links.changes()
                 excess[changes] = shares[changes] / NARROW
             shares = self.axis.shares(self.grid, past_floor=True)
-            for tracks in self.tracks:
-                dips = tracks.dips()
+            for links in self.links:
+                dips = links.dips()
                 excess[dips] = shares[dips] / _NARROW_DIP
             intervals = np.flatnonzero(excess > 1)
             if not intervals.size:
@@ -115,8 +115,8 @@ class Survey:
             face = face_of(system, tuple(pattern.tolist()), (self.axis.indices,))
             own = roots.take(on_face)
             value = values[own.member]
-            new = Samples.of(face, own, value, columns_at(self.model, [self.axis], [value]))
-            joined = Samples.join([self._samples[face], new]) if face in self._samples else new
+            new = FaceSamples.of(face, own, value, columns_at(self.model, [self.axis], [value]))
+            joined = FaceSamples.join([self._samples[face], new]) if face in self._samples else new
             self._samples[face] = joined.take(np.argsort(joined.value, kind="stable"))
         return values[crowded]
 

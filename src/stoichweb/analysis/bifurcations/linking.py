@@ -5,7 +5,7 @@ import functools
 import numpy as np
 
 from stoichweb.analysis.bifurcations.faces import Face
-from stoichweb.analysis.bifurcations.samples import Samples
+from stoichweb.analysis.bifurcations.samples import FaceSamples
 from stoichweb.core.numerics.arrays import Bools, Floats, Ints
 
 NONE = -1
@@ -13,19 +13,21 @@ LEFT, RIGHT = -1, 1
 
 # A step fits if both tangents predict it to this share of itself, plus this share of the state.
 _BEND, _SLACK = 0.4, 1e-3
-# A signal dips if it falls below this share of its neighbours.
+# A test function dips if it falls below this share of its neighbours.
 _DIP = 0.8
+# States this close, relatively, are continuous whatever their slopes.
+_UNMOVED = 1e-9
 _TINY = np.finfo(float).tiny
 
 
-class Tracks:
+class Links:
     """Chains of samples that lie on one smooth branch.
 
     ``samples`` are in order of value, ``position`` is each one's index in the grid of values,
-    and ``next`` and ``previous`` are its neighbours on its track, or NONE.
+    and ``next`` and ``previous`` are its neighbours on its branch, or NONE.
     """
 
-    def __init__(self, face: Face, samples: Samples, grid: Floats, narrow: Bools) -> None:
+    def __init__(self, face: Face, samples: FaceSamples, grid: Floats, narrow: Bools) -> None:
         self.face, self.samples = face, samples
         self.position = np.searchsorted(grid, samples.value)
         self._last = len(grid) - 1
@@ -47,27 +49,25 @@ class Tracks:
         return a
 
     def loose_ends(self, side: int) -> Ints:
-        """Return the samples at which a track stops, on one side, short of the range's end."""
-        links, edge = (self.next, self._last) if side == RIGHT else (self.previous, 0)
-        return np.flatnonzero((links == NONE) & (self.position != edge))
+        """Return the samples at which a branch stops, on one side, short of the range's end."""
+        neighbour, edge = (self.next, self._last) if side == RIGHT else (self.previous, 0)
+        return np.flatnonzero((neighbour == NONE) & (self.position != edge))
 
     def changes(self) -> Ints:
-        """Return the intervals of the grid in which a track ends or changes its character."""
+        """Return the intervals of the grid in which a branch ends or changes its character."""
         samples, a = self.samples, np.flatnonzero(self.next != NONE)
         b = self.next[a]
-        marks = np.vstack(
-            [np.sign(samples.signals), samples.least[self.face.kinks], samples.verdict]
-        )
+        marks = np.vstack([np.sign(samples.tests), samples.least[self.face.kinks], samples.verdict])
         changed = a[(marks.take(a, axis=1) != marks.take(b, axis=1)).any(axis=0)]
         before = self.position[np.concatenate([changed, self.loose_ends(RIGHT)])]
         return np.concatenate([before, self.position[self.loose_ends(LEFT)] - 1])
 
     def dips(self) -> Ints:
-        """Return the intervals in which a signal, or the track, might turn and come back unseen."""
+        """Return the intervals in which a test function or a branch might turn back unseen."""
         middle = np.flatnonzero((self.next != NONE) & (self.previous != NONE))
         trio = (self.previous[middle], middle, self.next[middle])
         p0, p1, p2 = (self.samples.value[i] for i in trio)
-        f0, f1, f2 = (self.samples.signals.take(i, axis=1) for i in trio)
+        f0, f1, f2 = (self.samples.tests.take(i, axis=1) for i in trio)
         sign = np.sign(f1)
         f0, f1, f2 = f0 * sign, f1 * sign, f2 * sign
         least = np.minimum(np.minimum(f0, f1), f2)
@@ -84,7 +84,7 @@ class Tracks:
 
     @functools.cached_property
     def chains(self) -> list[Ints]:
-        """Each track's samples, in order."""
+        """Each branch's samples, in order."""
         first = np.where(self.previous == NONE, np.arange(len(self.samples)), self.previous)
         for _ in range(len(first).bit_length()):
             first = first[first]
@@ -101,7 +101,7 @@ class Tracks:
         return a[alike], b[alike]
 
 
-def _misfit(samples: Samples, a: Ints, b: Ints) -> Floats:
+def _misfit(samples: FaceSamples, a: Ints, b: Ints) -> Floats:
     """How badly the tangents predict each step, on a plain or a log scale. Up to 1 is a fit."""
     (p0, x0, t0), (p1, x1, t1) = (
         [each.take(i, axis=-1) for each in (samples.value, samples.states, samples.tangent)]
@@ -122,12 +122,12 @@ def _misfit(samples: Samples, a: Ints, b: Ints) -> Floats:
     return np.asarray(plain.max(axis=0))
 
 
-def _bridges(samples: Samples, a: Ints, b: Ints) -> Bools:
+def _bridges(samples: FaceSamples, a: Ints, b: Ints) -> Bools:
     """Say which narrow steps are continuous though they never look straight, as in x = p²."""
     width = samples.value[b] - samples.value[a]
     x0, x1 = samples.states[:, a], samples.states[:, b]
     d0, d1 = 6 * width * samples.tangent[:, a], 6 * width * samples.tangent[:, b]
-    within_reach = np.abs(x1 - x0) <= np.maximum(np.abs(d0), np.abs(d1)) + 1e-9 * np.abs(x0)
+    within_reach = np.abs(x1 - x0) <= np.maximum(np.abs(d0), np.abs(d1)) + _UNMOVED * np.abs(x0)
     pole = (x0 * d0 > x0**2) & (-x1 * d1 > x1**2)
     return np.asarray((within_reach & ~pole).all(axis=0))
 
