@@ -31,6 +31,7 @@ from stoichweb.core.errors import (
     UnknownNameError,
 )
 from stoichweb.core.model import Model
+from stoichweb.core.spreadsheets import read_table
 from stoichweb.core.terms import limiting, synthesizing_unit
 from stoichweb.core.tracing import Symbols
 from stoichweb.export.sbml import to_sbml
@@ -123,6 +124,7 @@ __all__ = [
     "MissingExtraError",
     "StoichwebWarning",
     "Symbols",
+    "read_table",
     # Modules
     "models",
     "plot",
