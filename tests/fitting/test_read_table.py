@@ -76,6 +76,8 @@ def test_each_way_of_saving_gives_the_same_table(read, form):
         ("t,x\n1,03/04/2024\n", "line 2", {"dayfirst": False}, pd.Timestamp(2024, 3, 4)),
         ("t,x\n1,озеро\n".encode("cp1251"), "line 2", {"encoding": "cp1251"}, "озеро"),
         ("t,x\nday,mg/L\n1,5\n", "line 1 and line 2", {"skip": [2]}, 5),
+        ("a,b,t,x\n,,d,g\nA,B,1,5\nA,C,2,6\n", "Line 2", {"skip": [2]}, 5),
+        ("t,x\n1,5\n2,6\nTotal,11\n", "Line 4", {"skip": [4]}, 5),
         ("Lake, north\nt,x\n1,5\n", "line 1 and line 2", {"header": 2}, 5),
     ],
 )
@@ -97,6 +99,7 @@ def test_an_ambiguous_file_names_the_cause_and_the_argument(
         ('t,x\n1,"2\n2,3\n', "Line 2.*quote"),
         ("t,x\n13/01/2024,1\n01/13/2024,2\n", "line 3, is no date"),
         (b"\xd0\xcf\x11\xe0", "old .xls"),
+        ("t,µ\n1,2".encode() + b"\xff", "Line 2 is not valid UTF-8"),
         (b"PK\x03\x04 cut short", "not an .xlsx"),
         (b"\x89PNG\r\n\x1a\n\0\0", "not a text file"),
     ],

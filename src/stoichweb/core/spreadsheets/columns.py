@@ -32,6 +32,8 @@ _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _MONTH_NAMED = re.compile(
     rf"(\d\d?\.?[- ]?{_MONTH}|{_MONTH} \d\d?),?[- ]?(\d{{4}}|(?<=-)\d\d){_TIME}", re.IGNORECASE
 )
+# The minus sign, and the full-width forms that East Asian keyboards type.
+_TO_ASCII = {0x2212: ord("-")} | {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _TRUTH = {"true": True, "false": False}
 
 
@@ -39,7 +41,7 @@ def number(cell: Cell, decimal: str) -> float | None:
     """Return the number in a cell, if it has one when read with this decimal mark."""
     if not isinstance(cell, str):
         return cell
-    text = cell.replace("\u2212", "-")
+    text = cell.translate(_TO_ASCII)
     if not _NUMBER[decimal].fullmatch(text):
         return float(text) if text.lower() in ("inf", "-inf") else None
     plain = re.sub(rf"[^-+\deE{decimal}]", "", text).replace(",", ".")

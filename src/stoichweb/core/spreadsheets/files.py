@@ -39,6 +39,7 @@ _BYTE_ORDER_MARKS = {
 # These mean the same in the Latin code pages of Windows. A run of them is another alphabet.
 _SHARED = "\xa0µ°±²·§©®×€–—‘’“”‰…ÄÖÜßäöüÁÉÍÓÚáéíóúâîôëÇç".encode("cp1252")
 _NEEDS_CODE_PAGE = re.compile(b"[^\x00-\x7f" + _SHARED + b"]|[\xc0-\xff]{3}")
+_UTF8_LETTER = re.compile(b"[\xc2\xc3][\x80-\xbf]")
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
@@ -77,9 +78,12 @@ def _decode(content: bytes, encoding: str | None) -> str:
         text = content.decode(encoding or "utf-8")
     except LookupError:
         raise BadValueError(f"encoding={encoding!r} is not known. Try 'cp1252'.") from None
-    except UnicodeError as error:
-        if encoding:
-            raise BadValueError(f"It is not {encoding} ({error}). Set encoding=.") from None
+    except UnicodeDecodeError as error:
+        if encoding or _UTF8_LETTER.search(content):
+            line = len(content[: error.start + 1].splitlines())
+            raise BadValueError(
+                f"Line {line} is not valid {encoding or 'UTF-8'}. Mend it, or set encoding=."
+            ) from None
         text = _decode_code_page(content)
     if "\0" in text:
         raise BadValueError("It is not a text file. Save it as CSV or .xlsx, or set encoding=.")
@@ -87,7 +91,7 @@ def _decode(content: bytes, encoding: str | None) -> str:
 
 
 def _decode_code_page(content: bytes) -> str:
-    unclear = _NEEDS_CODE_PAGE.search(content) or re.search(b"[\xc2\xc3][\x80-\xbf]", content)
+    unclear = _NEEDS_CODE_PAGE.search(content)
     if unclear and b"\0" not in content:
         number = len(content[: unclear.end()].splitlines())
         line = content.splitlines()[number - 1].decode("cp1252", errors="replace")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections import Counter
 from collections.abc import Collection
 from pathlib import Path
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 
 # Not "None" or "Na", which may be a treatment or sodium, nor "-", which may mean zero.
 MISSING = frozenset({"", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null"})
+_TOTAL = re.compile(r"((grand )?totals?|sum|mean|average):?", re.IGNORECASE)
 
 
 def read_table(
@@ -100,6 +102,7 @@ def read_by_line(
         rows, separator = read_rows(Path(path).expanduser(), encoding, separator, sheet)
         rows = {line: cells for line, cells in rows.items() if line not in skip}
         lines, columns = _columns(rows, _find_header(rows) if header is None else header, blanks)
+        _refuse_units_and_totals(lines, columns)
         marks = _likely_marks(columns, separator)
         table = {
             name: convert(name, cells, lines, marks, decimal, dayfirst)
@@ -198,6 +201,21 @@ def _columns(
         if name or filled:
             columns[name or f"Unnamed: {i}"] = filled
     return list(body), columns
+
+
+def _refuse_units_and_totals(lines: list[int], columns: dict[str, dict[int, Cell]]) -> None:
+    """Such a row at the top or foot would pass for a measurement, or turn numbers into text."""
+    for line in lines[:1] + lines[-1:]:
+        filled = [cells for cells in columns.values() if line in cells]
+        row = [cells[line] for cells in filled]
+        others = (next((c for n, c in cells.items() if n != line), "") for cells in filled)
+        is_remark = not any(map(is_value, row)) and any(map(is_value, others))
+        is_total = line == lines[-1] and row and _TOTAL.fullmatch(str(row[0]))
+        if is_remark or (is_total and list(filled[0].values()).count(row[0]) == 1):
+            raise BadValueError(
+                f"Line {line}, which begins with {row[0]!r}, looks like units, a note or totals. "
+                f"Pass skip=[{line}] to leave it out, or reword it if it is data."
+            )
 
 
 def _likely_marks(columns: dict[str, dict[int, Cell]], separator: str | None) -> set[str]:
