@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, ClassVar, NoReturn, Self, cast
+from os import PathLike
+from typing import TYPE_CHECKING, Any, ClassVar, NoReturn, Self, cast
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -17,11 +18,15 @@ from stoichweb.core.display import description
 from stoichweb.core.errors import BadTypeError, BadValueError, ModelError, suggest
 from stoichweb.core.inheritance import Setting, collect_declarations
 from stoichweb.core.numerics.arrays import Floats, FrozenMap
+from stoichweb.core.sampling import lay_out, lay_out_table
 from stoichweb.core.settings import Settings, model_with
 from stoichweb.core.surroundings import surroundings
 from stoichweb.core.system import Part, System, columns_of
 from stoichweb.core.tracing import Symbols, trace
 from stoichweb.core.values import resolve
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 # Keyed by the class itself, so that redefining a class can never meet its old equations.
 _systems: WeakKeyDictionary[type, dict[Any, System]] = WeakKeyDictionary()
@@ -274,13 +279,25 @@ class Model:
         >>> sw.models.HallStaticChain().grid(S=[5, 10, 20], e=[0.4, 0.8]).shape
         (3, 2)
         """
-        return Batch._of(self, values, paired=False)
+        return Batch(lay_out(self, values, paired=False))
 
-    def samples(self, /, **values: ArrayLike) -> Batch:
+    def samples(
+        self,
+        table: pd.DataFrame | Mapping[str, ArrayLike] | str | PathLike[str] | None = None,
+        /,
+        **values: ArrayLike,
+    ) -> Batch:
         """Return a batch whose i-th member takes the i-th of each parameter's values.
+
+        A row with a blank (NaN, None or pandas' NA) gets no answer, and a status that names the
+        parameter. The other rows are answered.
 
         Parameters
         ----------
+        table : pandas.DataFrame or path, optional
+            A column for each parameter that varies, in its declared unit. Its index, and any
+            columns of text, go into the tables of every result. A column of numbers that is not
+            a parameter is refused, since it may be a misspelt one. `read_table` reads a path.
         **values : array_like
             Sequences of one length, in the declared units. A single number is held fixed, and
             a trait's name sets all its elements.
@@ -295,7 +312,11 @@ class Model:
         >>> sw.models.HallStaticChain().samples(S=[5, 10, 20], e=[0.4, 0.6, 0.8]).shape
         (3,)
         """
-        return Batch._of(self, values, paired=True)
+        if table is None and hasattr(values.get("table"), "columns"):
+            table = values.pop("table")
+        if table is None:
+            return Batch(lay_out(self, values, paired=True))
+        return Batch(lay_out_table(self, table, values))
 
     @classmethod
     def _defaults(cls) -> dict[str, Any]:

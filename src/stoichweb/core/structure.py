@@ -7,6 +7,7 @@ from typing import Any
 
 from stoichweb.core.declarations import Derived, Parameter, Pool, Species, range_of
 from stoichweb.core.errors import UnknownNameError, suggest
+from stoichweb.core.names import canonical
 
 TIME = "t"
 
@@ -73,11 +74,12 @@ class Structure:
 
     def declaration(self, name: str) -> Species | Pool | Parameter | Derived:
         """Return what was declared for a state, parameter, derived quantity or guild."""
-        declared = {**self.states, **self.parameters, **self.derived}
+        name, declared = canonical(name), self._declared
         return declared[next(each for each in self.elements.get(name, (name,)) if each in declared)]
 
     def quantity_index(self, name: str) -> int:
         """Return the position of a state or derived quantity in `quantities`."""
+        name = canonical(name)
         if name not in self.quantities:
             raise UnknownNameError(
                 f"{self.name} has no state or derived quantity {name!r}. "
@@ -87,12 +89,20 @@ class Structure:
 
     def parameter_indices(self, name: str) -> tuple[int, ...]:
         """Return the position of a parameter, or those of all the elements of a trait."""
-        names = list(self.parameters)
+        name, names = canonical(name), self._parameter_positions
         elements = self.elements.get(name, (name,))
         if elements[0] not in names:
             traits = [trait for trait, each in self.elements.items() if each[0] in names]
             hint = " It is a state or a derived quantity." if name in self.quantities else ""
             raise UnknownNameError(
-                f"{self.name} has no parameter {name!r}.{hint} {suggest(name, names + traits)}"
+                f"{self.name} has no parameter {name!r}.{hint} {suggest(name, [*names, *traits])}"
             )
-        return tuple(names.index(each) for each in elements)
+        return tuple(names[each] for each in elements)
+
+    @functools.cached_property
+    def _declared(self) -> dict[str, Species | Pool | Parameter | Derived]:
+        return {**self.states, **self.parameters, **self.derived}
+
+    @functools.cached_property
+    def _parameter_positions(self) -> dict[str, int]:
+        return {name: i for i, name in enumerate(self.parameters)}

@@ -11,6 +11,7 @@ import numpy as np
 
 from stoichweb.core.declarations import Declaration, Option, Parameter, Pool, Species, range_of
 from stoichweb.core.errors import BadKeywordError, BadValueError, TooLargeError, suggest
+from stoichweb.core.names import canonical, canonical_keys
 from stoichweb.core.numerics.arrays import Floats, FrozenMap
 
 Value: TypeAlias = float | tuple[float, ...]
@@ -29,6 +30,7 @@ class ParameterValues(FrozenMap[Any]):
         raise KeyError(name)
 
     def __getitem__(self, name: str) -> Any:
+        name = canonical(name)
         return self._items[name] if name in self._items else self.__missing__(name)
 
 
@@ -39,7 +41,7 @@ def check_number(name: str, value: Any, declaration: Species | Pool | Parameter)
     low, high = range_of(declaration)
     if isinstance(value, bool) or not isinstance(value, Real | Decimal):
         remedy = ""
-        if isinstance(declaration, Parameter) and _is_sequence(value):
+        if isinstance(declaration, Parameter) and is_sequence(value):
             remedy = f" For many values, use model.grid({name}=...) or model.samples({name}=...)."
         raise BadKeywordError(
             f"{name}={reprlib.repr(value)} is not a number. "
@@ -53,26 +55,43 @@ def check_number(name: str, value: Any, declaration: Species | Pool | Parameter)
     return number + 0.0  # no negative zero
 
 
-def check_numbers(name: str, values: Any, declaration: Species | Pool | Parameter) -> Floats:
-    """Return a float copy of an array, if each of its values would pass `check_number`."""
+def check_numbers(
+    name: str, values: Any, declaration: Species | Pool | Parameter, *, blanks: bool = False
+) -> Floats:
+    """Return a float copy of an array, if each value would pass `check_number` or may be blank."""
     array = values.astype(float).filled(np.nan) if np.ma.is_masked(values) else values
     try:
         array = np.asarray(array)
     except ValueError:
         array = np.asarray(array, dtype=object)
-    if array.dtype.kind not in "iuf":
-        for value in np.asarray(values, dtype=object).flat:
-            check_number(name, value, declaration)
-    numbers: Floats = array.astype(float) + 0.0
     low, high = range_of(declaration)
-    wrong = ~(np.isfinite(numbers) & (numbers >= low) & (numbers <= high))
-    if wrong.any():
+    if array.dtype.kind in "iuf":
+        numbers: Floats = np.asarray(array.astype(float) + 0.0)
+        fine = np.isfinite(numbers) & (numbers >= low) & (numbers <= high)
+        doubtful = np.flatnonzero(~(fine | (blanks & np.isnan(numbers))))
+    else:
+        array = np.asarray(values, dtype=object)
+        numbers, doubtful = np.full(array.shape, np.nan), np.arange(array.size)
+    for i in doubtful:
         try:
-            check_number(name, numbers[wrong][0], declaration)
+            if not (blanks and is_blank(array.flat[i])):
+                numbers.flat[i] = check_number(name, array.flat[i], declaration)
         except BadValueError as error:
-            where = f" It is value {wrong.argmax() + 1} of {wrong.size}." if wrong.ndim == 1 else ""
-            raise BadValueError(f"{error}{where}") from None
+            where = f" It is value {i + 1} of {array.size}" if array.ndim == 1 else ""
+            where += f", in the row {values.index[i]}" if where and hasattr(values, "iloc") else ""
+            raise type(error)(f"{error}{where}{'.' if where else ''}") from None
     return numbers
+
+
+def is_blank(cell: object) -> bool:
+    """Tell whether a cell of a table is empty, in any of the ways that pandas and files say so."""
+    if isinstance(cell, str):
+        return not cell.strip()
+    return (
+        cell is None
+        or type(cell).__name__ == "NAType"
+        or (isinstance(cell, Real) and math.isnan(cell))
+    )
 
 
 def resolve(
@@ -83,6 +102,7 @@ def resolve(
 ) -> tuple[ParameterValues, FrozenMap[str], int]:
     """Apply keywords to base values. Return the parameters, the options and the guild's size."""
     traits = [name for name in base if getattr(declarations[name], "indexed", False)]
+    given = canonical_keys(given)
     chosen = {name: given.get(name, value) for name, value in base.items()}
     size = _guild_size(traits, base, {name: given[name] for name in traits if name in given})
     parameters: dict[str, Value] = {}
@@ -96,7 +116,7 @@ def resolve(
         if isinstance(declaration, Option):
             options[name] = _check_choice(name, value, declaration)
         elif isinstance(declaration, Parameter) and name in traits:
-            each = list(value) if _is_sequence(value) else [value]
+            each = list(value) if is_sequence(value) else [value]
             each = each if len(each) == size else each[:1] * size
             parameters[name] = tuple(
                 check_number(f"{name}{j}", given.get(f"{name}{j}", element), declaration)
@@ -109,8 +129,8 @@ def resolve(
 
 def _guild_size(traits: list[str], base: Mapping[str, Any], given: Mapping[str, Any]) -> int:
     """Given tuples set the size. Another trait follows them only if its elements are all equal."""
-    tuples = {name: list(value) for name, value in given.items() if _is_sequence(value)}
-    inherited = {name: base[name] for name in traits if _is_sequence(base[name])}
+    tuples = {name: list(value) for name, value in given.items() if is_sequence(value)}
+    inherited = {name: base[name] for name in traits if is_sequence(base[name])}
     tuples |= {
         name: value for name, value in inherited.items() if name not in given and len({*value}) > 1
     }
@@ -155,7 +175,7 @@ def _describe(declaration: Species | Pool | Parameter) -> str:
     return f"{low:g} to {high:g} ({declaration.description})"
 
 
-def _is_sequence(value: Any) -> bool:
+def is_sequence(value: Any) -> bool:
     if isinstance(value, str | bytes | Mapping | set | frozenset):
         return False
     return hasattr(value, "__len__") and getattr(value, "ndim", 1) > 0

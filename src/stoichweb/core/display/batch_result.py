@@ -1,13 +1,19 @@
 """What every result for a batch shares."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from stoichweb.core.batch import Batch
 from stoichweb.core.display.plottable import Plottable
 from stoichweb.core.display.tables import Tabular
 from stoichweb.core.layout import layout_of
 from stoichweb.core.model import Model
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -21,7 +27,7 @@ class BatchResult(Tabular, Plottable):
         """The model that holds the values that don't vary."""
         return self.batch.model
 
-    def to_pandas(self) -> Any:
+    def to_pandas(self) -> pd.DataFrame:
         """Return a row for each member, with its parameters and results.
 
         Returns
@@ -34,9 +40,9 @@ class BatchResult(Tabular, Plottable):
         >>> len(sw.steady_state(grid).to_pandas())
         6
         """
-        return layout_of(self.batch).frame(self._arrays())
+        return layout_of(self.batch).frame(self._arrays(), self._named())
 
-    def to_xarray(self) -> Any:
+    def to_xarray(self) -> xr.Dataset:
         """Return the results with the parameters as coordinates, and with units.
 
         Returns
@@ -49,9 +55,14 @@ class BatchResult(Tabular, Plottable):
         >>> sw.steady_state(grid).to_xarray()["P"].attrs["units"]
         'µg C/L'
         """
-        return layout_of(self.batch).dataset(self._arrays(), self._units())
+        return layout_of(self.batch).dataset(self._arrays(), self._units(), self._named())
+
+    def _named(self) -> dict[str, Any]:
+        """The columns that the model's author named: states and derived quantities."""
+        return {}
 
     def _arrays(self) -> dict[str, Any]:
+        """The result's own columns, which take another name if the author has used theirs."""
         raise NotImplementedError
 
     def _units(self) -> dict[str, str]:

@@ -31,6 +31,11 @@ def as_call(model: Model) -> str:
     return f"{type(model).__name__}({', '.join(changed)}){removed}"
 
 
+def citation_of(model: Model) -> str:
+    """Return the source of a model's equations."""
+    return model.citation
+
+
 def _shares(value: Any, default: Any) -> bool:
     return isinstance(value, tuple) and set(value) == {default}
 

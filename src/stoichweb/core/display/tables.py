@@ -1,9 +1,13 @@
 """Tables for a terminal, for Jupyter and for Markdown."""
 
+import functools
 import html
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+from stoichweb.core.names import canonical
+from stoichweb.core.numerics.arrays import own_copy
 
 # A table shows this many rows of a long result.
 MAX_ROWS = 40
@@ -61,7 +65,27 @@ def _escape_markdown(text: str) -> str:
 
 
 class Tabular:
-    """A result that shows as a table, in a terminal and in Jupyter."""
+    """A result that shows as a table, in a terminal and in Jupyter, and can't be harmed.
+
+    Each array that it hands out, as a public attribute or by ``result[name]``, is a copy that
+    may be written to. So take an attribute out of a loop, and keep working arrays private.
+    """
+
+    def __init_subclass__(cls) -> None:
+        if look_up := vars(cls).get("__getitem__"):
+
+            @functools.wraps(look_up)
+            def __getitem__(self: Tabular, key: object) -> object:
+                name = tuple(map(canonical, key)) if isinstance(key, tuple) else canonical(key)
+                return own_copy(look_up(self, name))
+
+            cls.__getitem__ = __getitem__  # type: ignore[attr-defined]
+
+    if not TYPE_CHECKING:  # or type checkers would let any attribute pass
+
+        def __getattribute__(self, name):
+            value = object.__getattribute__(self, name)
+            return value if name[0] == "_" else own_copy(value)
 
     def _table(self) -> Table:
         raise NotImplementedError

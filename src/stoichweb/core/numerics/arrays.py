@@ -1,10 +1,12 @@
 """Array types, and the few conversions that every solver needs."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
+
+from stoichweb.core.names import canonical
 
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.integer[Any]]
@@ -33,19 +35,24 @@ def stack(rows: Sequence[Any], shape: int | tuple[int, ...]) -> Floats:
 
 
 def read_only(array: _Array) -> _Array:
-    """Protect an array that a frozen result hands out."""
+    """Protect an array that is shared."""
     array.flags.writeable = False
     return array
 
 
+def own_copy(value: _Value) -> _Value:
+    """Copy an array, so that whoever gets it may write to it. Anything else passes through."""
+    return cast(_Value, value.copy()) if isinstance(value, np.ndarray) else value
+
+
 class FrozenMap(Mapping[str, _Value]):
-    """A read-only dict that can be pickled."""
+    """A read-only dict that can be pickled. It hands out copies of arrays."""
 
     def __init__(self, items: Any = ()) -> None:
         self._items: dict[str, _Value] = dict(items)
 
     def __getitem__(self, name: str) -> _Value:
-        return self._items[name]
+        return own_copy(self._items[name if name in self._items else canonical(name)])
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._items)
