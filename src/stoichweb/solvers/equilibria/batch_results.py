@@ -3,21 +3,21 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from stoichweb.core.display.batch_result import BatchResult
 from stoichweb.core.display.tables import Table
-from stoichweb.core.extras import require
 from stoichweb.core.layout import layout_of
 from stoichweb.core.numerics.arrays import Bools, Floats, FrozenMap, Ints, Strings, take
 from stoichweb.core.system import system_of
 from stoichweb.solvers.equilibria import readings
 from stoichweb.solvers.equilibria.equilibrium_sets import (
     Equilibria,
-    NotIsolatedError,
     display_order,
+    equilibria_of,
+    not_isolated,
 )
 from stoichweb.solvers.equilibria.roots.find import RootSet
 from stoichweb.solvers.equilibria.steady import (
@@ -30,6 +30,9 @@ from stoichweb.solvers.equilibria.steady import (
     pick_steady,
 )
 from stoichweb.solvers.stability.verdicts import STABLE, VERDICTS
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,12 +57,12 @@ class BatchSteadyState(BatchResult):
         """Return a state or derived quantity in its declared unit; NaN where `status` says."""
         columns = layout_of(self.batch).columns(0, layout_of(self.batch).size)
         found = readings.quantity(system_of(self.model), name, self._steady.states, columns)
-        return found.reshape(self.batch.shape)
+        return layout_of(self.batch).shaped(found)
 
     @cached_property
     def status(self) -> Strings:
         """Either "ok", or "none stable", "several stable states", "not isolated" or "too large"."""
-        return layout_of(self.batch).shaped(STATUSES[self._steady.status])
+        return layout_of(self.batch).statuses(STATUSES[self._steady.status])
 
     @cached_property
     def complete(self) -> Bools:
@@ -70,7 +73,7 @@ class BatchSteadyState(BatchResult):
     def limitation(self) -> Mapping[str, Strings]:
         """Each minimum's least option, or "" where it doesn't act or there is no answer."""
         steady = self._steady
-        found = readings.limitation_each(system_of(self.model), steady.states, steady.least)
+        found = readings.limitation_each(system_of(self.model), steady.states, steady.limiting)
         return FrozenMap(
             {label: layout_of(self.batch).shaped(options) for label, options in found.items()}
         )
@@ -87,21 +90,25 @@ class BatchSteadyState(BatchResult):
     def regime(self) -> Strings:
         """The community and what limits it, such as "P+H (H: carbon)", or else the `status`."""
         steady, system = self._steady, system_of(self.model)
-        found = readings.label_each(system, steady.states, steady.least, readings.community_label)
-        return layout_of(self.batch).shaped(
-            np.where(steady.status == OK, found, self.status.ravel())
+        found = readings.label_each(
+            system, steady.states, steady.limiting, readings.community_label
         )
+        return layout_of(self.batch).statuses(
+            np.where(steady.status == OK, found, STATUSES[steady.status])
+        )
+
+    def _named(self) -> dict[str, Any]:
+        return {name: self[name] for name in system_of(self.model).quantities}
 
     def _arrays(self) -> dict[str, Any]:
         return {
-            **{name: self[name] for name in system_of(self.model).quantities},
             **{readings.limitation_column(label): each for label, each in self.limitation.items()},
             **{name: getattr(self, name) for name in ("present", "regime", "status", "complete")},
         }
 
     def _table(self) -> Table:
         states = {name: self[name] for name in self.model.state_names}
-        return layout_of(self.batch).summary("Steady states of", {**states, "regime": self.regime})
+        return layout_of(self.batch).summary("Steady states of", {"regime": self.regime}, states)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -125,7 +132,7 @@ class BatchEquilibria(BatchResult):
     @cached_property
     def status(self) -> Strings:
         """Either "ok", or why the equilibria can't be listed: "not isolated" or "too large"."""
-        return layout_of(self.batch).shaped(STATUSES[self._status])
+        return layout_of(self.batch).statuses(STATUSES[self._status])
 
     @cached_property
     def complete(self) -> Bools:
@@ -172,12 +179,12 @@ class BatchEquilibria(BatchResult):
             raise self._found.refusal
         order, starts = self._by_member
         roots = self._found.roots.take(order[starts[member] : starts[member + 1]])
-        found = Equilibria._of(self.batch.at(*index), roots, self._found.complete[member])
+        found = equilibria_of(self.batch.at(*index), roots, self._found.complete[member])
         if not roots.isolated.all():
-            raise NotIsolatedError._about(found)
+            raise not_isolated(found)
         return found
 
-    def to_pandas(self) -> Any:
+    def to_pandas(self) -> "pd.DataFrame":
         """Return a row for each equilibrium of each member.
 
         A member with no list of equilibria has one row of NaN, with the reason in ``status``.
@@ -196,22 +203,13 @@ class BatchEquilibria(BatchResult):
         roots = self._found.roots.take(self._status[self._found.roots.member] == OK)
         roots = roots.take(np.array(display_order(roots), dtype=int))
         columns = take(layout_of(batch).columns(0, layout_of(batch).size), roots.member)
-        limits = readings.limitation_each(system, roots.states, roots.least)
-        table = {
-            **{n: readings.quantity(system, n, roots.states, columns) for n in system.quantities},
-            **{readings.limitation_column(label): options for label, options in limits.items()},
-            "present": readings.present_each(system, roots.states),
-            "verdict": np.array(VERDICTS, dtype=object)[roots.verdict],
-        }
-        members = layout_of(batch).frame({"status": self.status, "complete": self.complete})
-        found = require("pandas").DataFrame(table, index=roots.member)
-        joined = members.reset_index(drop=True).join(found)
-        joined.index = (
-            range(len(joined))
-            if layout_of(batch).row_labels is None
-            else members.index[joined.index]
-        )
-        return joined[[*batch.varied, *table, "status", "complete"]]
+        limits = readings.limitation_each(system, roots.states, roots.limiting)
+        named = {n: readings.quantity(system, n, roots.states, columns) for n in system.quantities}
+        own = {readings.limitation_column(label): options for label, options in limits.items()}
+        own["present"] = readings.present_each(system, roots.states)
+        own["verdict"] = np.array(VERDICTS, dtype=object)[roots.verdict]
+        by_member = {"status": self.status, "complete": self.complete}
+        return layout_of(batch).frame_of_records(roots.member, named, own, by_member)
 
     @cached_property
     def _status(self) -> Ints:
@@ -231,3 +229,8 @@ class BatchEquilibria(BatchResult):
 
     def _table(self) -> Table:
         return layout_of(self.batch).summary("Equilibria of", self._arrays())
+
+
+def root_set_of(result: BatchEquilibria) -> RootSet:
+    """Return the arrays behind a batch's equilibria."""
+    return result._found

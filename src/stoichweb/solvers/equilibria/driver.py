@@ -19,7 +19,8 @@ from stoichweb.solvers.equilibria.equilibrium import Equilibrium
 from stoichweb.solvers.equilibria.equilibrium_sets import (
     Equilibria,
     NoSteadyStateError,
-    NotIsolatedError,
+    equilibria_of,
+    not_isolated,
 )
 from stoichweb.solvers.equilibria.roots.find import RootSet, chunk_size, find_roots
 from stoichweb.solvers.equilibria.roots.points import Roots
@@ -90,7 +91,7 @@ def equilibria(
         return BatchEquilibria(model, found)
     _, listed = solve_one(model_of(model, "equilibria"))
     if not all(each.isolated for each in listed):
-        raise NotIsolatedError._about(listed)
+        raise not_isolated(listed)
     return listed
 
 
@@ -149,7 +150,7 @@ def steady_state(
 def no_steady_state(listed: Equilibria, status: int) -> NoSteadyStateError:
     """Return the error that explains a status other than OK."""
     if status == NOT_ISOLATED:
-        return NotIsolatedError._about(listed)
+        return not_isolated(listed)
     if status == SEVERAL:
         problem = (
             "has several stable states, so where it settles depends on where it starts. "
@@ -174,7 +175,7 @@ def solve_one(model: Model) -> tuple[RootSet, Equilibria]:
     found = find_roots(system_of(model), columns_of(model), 1)
     if found.refusal:
         raise found.refusal
-    return found, Equilibria._of(model, found.roots, found.complete[0])
+    return found, equilibria_of(model, found.roots, found.complete[0])
 
 
 def in_chunks(

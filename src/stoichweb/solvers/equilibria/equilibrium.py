@@ -3,19 +3,22 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from stoichweb.core.display.frames import series, side_by_side
 from stoichweb.core.display.tables import Table, Tabular, format_cell
-from stoichweb.core.extras import require
 from stoichweb.core.model import Model
-from stoichweb.core.numerics.arrays import Floats, FrozenMap, Ints
+from stoichweb.core.numerics.arrays import Floats, FrozenMap
 from stoichweb.core.system import columns_of, system_of
 from stoichweb.solvers.equilibria import readings
 from stoichweb.solvers.equilibria.roots.points import Roots
 from stoichweb.solvers.stability.results import Stability
 from stoichweb.solvers.stability.verdicts import VERDICTS
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 SEARCHED = "Found by numeric search, so there may be others."
 
@@ -45,15 +48,18 @@ class Equilibrium(Tabular):
     model: Model
     isolated: bool
     complete: bool
-    _state: Floats
-    _choices: Ints
-    _least: Ints
-    _verdict: int
+    _root: Roots
 
-    @classmethod
-    def _of(cls, model: Model, roots: Roots, i: int, complete: bool) -> "Equilibrium":
-        columns = (roots.states[:, i].copy(), roots.choices[:, i].copy(), roots.least[:, i].copy())
-        return cls(model, bool(roots.isolated[i]), complete, *columns, int(roots.verdict[i]))
+    @property
+    def _state(self) -> Floats:
+        return self._root.states[:, 0]
+
+    # SHIM
+    _choices = property(lambda self: self._root.choices[:, 0])
+    _least = property(lambda self: self._root.limiting[:, 0])
+    _verdict = property(lambda self: self._root.verdict[0])
+    _label = property(lambda self: readings.community_label(self.present, dict(self.limitation)))
+    _of = staticmethod(lambda *args: equilibrium_of(*args))
 
     def __getitem__(self, name: str) -> float:
         """Return a state or a derived quantity, in its declared unit."""
@@ -75,7 +81,7 @@ class Equilibrium(Tabular):
     def limitation(self) -> Mapping[str, str]:
         """The least option of each minimum, or "colimited" on a kink. Absent species have none."""
         system = system_of(self.model)
-        return FrozenMap(readings.limitation(system, self.present, self._least.tolist()))
+        return FrozenMap(readings.limitation_at(system, self.present, self._root.limiting[:, 0]))
 
     @property
     def invasion_rates(self) -> Mapping[str, float]:
@@ -98,9 +104,10 @@ class Equilibrium(Tabular):
     @cached_property
     def stability(self) -> Stability:
         """The verdict, with the Jacobian, its eigenvalues and the Routh-Hurwitz conditions."""
-        return Stability(VERDICTS[self._verdict], self.model, self._state, self._choices)
+        root = self._root
+        return Stability(VERDICTS[root.verdict[0]], self.model, self._state, root.choices[:, 0])
 
-    def to_pandas(self) -> Any:
+    def to_pandas(self) -> "pd.Series":
         """Return the states, derived quantities, limitation and verdict.
 
         Returns
@@ -112,20 +119,7 @@ class Equilibrium(Tabular):
         >>> sw.steady_state(sw.models.HallStaticChain()).to_pandas()["H_limitation"]
         'nutrient'
         """
-        return require("pandas").Series(self._record())
-
-    @property
-    def _label(self) -> str:
-        return readings.community_label(self.present, dict(self.limitation))
-
-    def _record(self) -> dict[str, Any]:
-        system, limits = system_of(self.model), self.limitation
-        return {
-            **{name: self[name] for name in system.quantities},
-            **{readings.limitation_column(k): limits.get(k, "") for k in readings.labels(system)},
-            "present": "+".join(self.present),
-            "verdict": VERDICTS[self._verdict],
-        }
+        return series(self.model, record_of(self))
 
     def _table(self) -> Table:
         system = system_of(self.model)
@@ -136,10 +130,28 @@ class Equilibrium(Tabular):
         ]
         notes = {"Limitation": self.limitation, "Invasion rates": self.invasion_rates}
         return Table(
-            f"{VERDICTS[self._verdict].capitalize()} equilibrium of {self.model!r}"
+            f"{self.stability.verdict.capitalize()} equilibrium of {self.model!r}"
             + ("" if self.isolated else ", one of a continuum"),
             ["quantity", "value", "unit", "meaning"],
             rows,
             [f"{what}: {format_cell(values)}" for what, values in notes.items() if values]
             + ([] if self.complete else [SEARCHED]),
         )
+
+
+def equilibrium_of(model: Model, roots: Roots, i: int, complete: bool) -> Equilibrium:
+    """Return one of some roots as a result."""
+    return Equilibrium(model, bool(roots.isolated[i]), bool(complete), roots.take(np.array([i])))
+
+
+def root_of(equilibrium: Equilibrium) -> Roots:
+    """Return an equilibrium's arrays, each with a last axis of length one."""
+    return equilibrium._root
+
+
+def record_of(eq: Equilibrium) -> dict[str, object]:
+    """Return an equilibrium as a row of a table."""
+    system, limits = system_of(eq.model), eq.limitation
+    own = {readings.limitation_column(k): limits.get(k, "") for k in readings.labels(system)}
+    own |= {"present": "+".join(eq.present), "verdict": eq.stability.verdict}
+    return side_by_side({}, {name: eq[name] for name in system.quantities}, own)

@@ -2,18 +2,26 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, overload
+from typing import TYPE_CHECKING, overload
 
 import numpy as np
 
+from stoichweb.core.display.frames import data_frame
 from stoichweb.core.display.plottable import Plottable
 from stoichweb.core.display.tables import Table, Tabular
 from stoichweb.core.errors import StoichwebError
-from stoichweb.core.extras import require
 from stoichweb.core.model import Model
-from stoichweb.solvers.equilibria.equilibrium import SEARCHED, Equilibrium
+from stoichweb.solvers.equilibria.equilibrium import (
+    SEARCHED,
+    Equilibrium,
+    equilibrium_of,
+    record_of,
+)
+from stoichweb.solvers.equilibria.readings import community_label
 from stoichweb.solvers.equilibria.roots.points import Roots
-from stoichweb.solvers.stability.verdicts import STABLE, VERDICTS
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -42,13 +50,6 @@ class Equilibria(Tabular, Plottable, Sequence[Equilibrium]):
     complete: bool
     _items: tuple[Equilibrium, ...]
 
-    @classmethod
-    def _of(cls, model: Model, roots: Roots, complete: bool) -> "Equilibria":
-        items = tuple(
-            Equilibrium._of(model, roots, i, bool(complete)) for i in display_order(roots)
-        )
-        return cls(model, bool(complete), items)
-
     @overload
     def __getitem__(self, index: int) -> Equilibrium: ...
     @overload
@@ -62,9 +63,9 @@ class Equilibria(Tabular, Plottable, Sequence[Equilibrium]):
     @property
     def stable(self) -> tuple[Equilibrium, ...]:
         """The equilibria whose verdict is "stable"."""
-        return tuple(each for each in self._items if each._verdict == STABLE)
+        return tuple(each for each in self._items if each.stability.verdict == "stable")
 
-    def to_pandas(self) -> Any:
+    def to_pandas(self) -> "pd.DataFrame":
         """Return a row for each equilibrium, with its quantities, limitation and verdict.
 
         Returns
@@ -76,11 +77,11 @@ class Equilibria(Tabular, Plottable, Sequence[Equilibrium]):
         >>> sw.equilibria(sw.models.HallStaticChain()).to_pandas()["present"].tolist()
         ['P+H+C', 'P+H', 'P', '']
         """
-        return require("pandas").DataFrame([each._record() for each in self])
+        return data_frame(self.model, [record_of(each) for each in self])
 
     def _table(self) -> Table:
         rows = [
-            [*each.state.values(), each.limitation, VERDICTS[each._verdict] + mark]
+            [*each.state.values(), each.limitation, each.stability.verdict + mark]
             for each in self
             for mark in ["" if each.isolated else " (one of a continuum)"]
         ]
@@ -88,6 +89,12 @@ class Equilibria(Tabular, Plottable, Sequence[Equilibrium]):
         header = [*self.model.state_names, "limitation", "verdict"]
         notes = [] if self.complete else [SEARCHED]
         return Table(f"{len(self)} {noun} of {self.model!r}", header, rows, notes)
+
+
+def equilibria_of(model: Model, roots: Roots, complete: bool) -> Equilibria:
+    """Return one member's roots as a result."""
+    items = tuple(equilibrium_of(model, roots, i, complete) for i in display_order(roots))
+    return Equilibria(model, bool(complete), items)
 
 
 def display_order(roots: Roots) -> list[int]:
@@ -140,13 +147,16 @@ class NotIsolatedError(NoSteadyStateError):
     [('A', 'G1', 'G2')]
     """
 
-    @classmethod
-    def _about(cls, found: Equilibria) -> "NotIsolatedError":
-        communities = dict.fromkeys(each._label for each in found if not each.isolated)
-        return cls(
-            f"The equilibria of {found.model!r} are not isolated: there is a continuum of them "
-            f"with {'; '.join(communities)}. The usual causes are identical species, a parameter "
-            "exactly on a threshold, or a conserved total. Merge the species, move the parameter, "
-            "or write one pool as the total less the others. This error's .found holds these:",
-            found,
-        )
+    _about = staticmethod(lambda found: not_isolated(found))  # SHIM
+
+
+def not_isolated(found: Equilibria) -> NotIsolatedError:
+    """Return the error for equilibria of which some stand for a continuum."""
+    labels = (community_label(eq.present, dict(eq.limitation)) for eq in found if not eq.isolated)
+    return NotIsolatedError(
+        f"The equilibria of {found.model!r} are not isolated: there is a continuum of them with "
+        f"{'; '.join(dict.fromkeys(labels))}. The usual causes are identical species, a parameter "
+        "exactly on a threshold, or a conserved total. Merge the species, move the parameter, "
+        "or write one pool as the total less the others. This error's .found holds these:",
+        found,
+    )

@@ -7,10 +7,10 @@ import numpy as np
 
 from stoichweb.core.expressions.calculus import magnitude
 from stoichweb.core.expressions.codegen import Compiled
+from stoichweb.core.expressions.kinks import IDLE, OPTION, TIED, option_names
 from stoichweb.core.numerics.arrays import Columns, Floats, Ints, Strings, stack
 from stoichweb.core.numerics.tolerances import NEGLIGIBLE
 from stoichweb.core.system import System, per_system
-from stoichweb.core.terms import COLIMITED
 
 
 def quantity(system: System, name: str, states: Floats, columns: Columns) -> Floats:
@@ -38,16 +38,21 @@ def present_species(system: System, state: Sequence[Any]) -> tuple[str, ...]:
     return tuple(name for name in system.species if values[name] > 0)
 
 
-def limitation(system: System, present: Sequence[str], least: Sequence[Any]) -> dict[str, str]:
+def limitation(
+    system: System, present: Sequence[str], least: Sequence[Any]
+) -> dict[str, str]:  # SHIM
+    return limitation_at(system, present, _from_bits(np.array(least, dtype=np.int64)))
+
+
+def _from_bits(least: Ints) -> Ints:  # SHIM
+    return np.where(least & (least - 1), -2, np.frexp(least)[1] - 1).astype(np.int16)
+
+
+def limitation_at(system: System, present: Sequence[str], limiting: Ints) -> dict[str, str]:
     """Return the least option of each minimum that acts on a community."""
-    absent = tuple(name for name in system.species if name not in present)
-    found = {}
-    for k in system.acting_kinks(absent):
-        kink = system.kinks[k]
-        names = [name for bit, name in enumerate(kink.names) if int(least[k]) >> bit & 1]
-        if names:
-            found[kink.label] = names[0] if len(names) == 1 else COLIMITED
-    return found
+    acting = system.acting_kinks(tuple(name for name in system.species if name not in present))
+    kinks = ((system.kinks[k], limiting[k]) for k in acting if limiting[k] != IDLE)
+    return {kink.label: str(option_names(kink.names, option)) for kink, option in kinks}
 
 
 def community_label(present: Sequence[str], limits: dict[str, str]) -> str:
@@ -59,12 +64,14 @@ def community_label(present: Sequence[str], limits: dict[str, str]) -> str:
 def label_each(
     system: System,
     states: Floats,
-    least: Ints,
+    limiting: Ints,
     label: Callable[[tuple[str, ...], dict[str, str]], Any],
 ) -> Strings:
     """Apply ``label(present, limitation)`` to many equilibria, once for each distinct pair."""
+    if limiting.dtype != np.int16:  # SHIM
+        limiting = _from_bits(limiting)
     kind: Ints = np.zeros(states.shape[1], dtype=np.int64)
-    for row in (*(states > 0), *least):
+    for row in (*(states > 0), *(limiting - TIED)):
         kind = kind * (int(row.max(initial=0)) + 1) + row
         if kind.max(initial=0) > 2**12:  # renumber, to keep the table of kinds short
             kind = np.unique(kind, return_inverse=True)[1]
@@ -74,7 +81,7 @@ def label_each(
     for j in np.flatnonzero(example >= 0):
         i = example[j]
         present = present_species(system, states[:, i].tolist())
-        labels[j] = label(present, limitation(system, present, least[:, i].tolist()))
+        labels[j] = label(present, limitation_at(system, present, limiting[:, i]))
     return labels[kind]
 
 
@@ -88,16 +95,16 @@ def limitation_column(label: str) -> str:
     return f"{label}_limitation"
 
 
-def limitation_each(system: System, states: Floats, least: Ints) -> dict[str, Strings]:
+def limitation_each(system: System, states: Floats, limiting: Ints) -> dict[str, Strings]:
     """Return each minimum's least option in many equilibria, or "" where it doesn't act."""
 
     def options_of(label: str) -> Strings:
-        return label_each(system, states, least, lambda _, limits: limits.get(label, ""))
+        return label_each(system, states, limiting, lambda _, limits: limits.get(label, ""))
 
     return {label: options_of(label) for label in labels(system)}
 
 
 def present_each(system: System, states: Floats) -> Strings:
     """Return the species in each of many equilibria, such as "P+H"."""
-    no_limits = np.zeros((len(system.kinks), states.shape[1]), dtype=int)
+    no_limits = np.full((len(system.kinks), states.shape[1]), IDLE, dtype=OPTION)
     return label_each(system, states, no_limits, lambda present, _: "+".join(present))

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from stoichweb.core.expressions.kinks import OPTION
 from stoichweb.core.numerics.arrays import Bools, Columns, Floats, Ints
 from stoichweb.core.numerics.records import Records
 from stoichweb.core.system import System
@@ -23,8 +24,12 @@ class Steady(Records):
     status: Ints
     states: Floats
     choices: Ints
-    least: Ints
+    limiting: Ints
     complete: Bools
+
+    @property
+    def least(self) -> Ints:  # SHIM
+        return self.limiting
 
 
 def count_per_member(found: RootSet, which: Bools | slice = slice(None)) -> Ints:
@@ -44,11 +49,10 @@ def pick_steady(found: RootSet) -> Steady:
 
     chosen = roots.take(stable & (status[roots.member] == OK))
     states = np.full((len(roots.states), len(status)), np.nan)
-    choices = np.zeros((len(roots.choices), len(status)), dtype=np.int8)
-    least = np.zeros(choices.shape, dtype=roots.least.dtype)
-    for whole, part in ((states, chosen.states), (choices, chosen.choices), (least, chosen.least)):
-        whole[:, chosen.member] = part
-    return Steady(status, states, choices, least, found.complete)
+    choices, limiting = np.zeros((2, len(roots.choices), len(status)), dtype=OPTION)
+    at = np.s_[:, chosen.member]
+    states[at], choices[at], limiting[at] = chosen.states, chosen.choices, chosen.limiting
+    return Steady(status, states, choices, limiting, found.complete)
 
 
 def find_steady(system: System, columns: Columns, size: int) -> Steady:

@@ -1,1 +1,1 @@
-"""Judging an equilibrium by its Jacobian."""
+"""The stability of an equilibrium, from its Jacobian."""

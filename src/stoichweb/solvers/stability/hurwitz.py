@@ -1,14 +1,15 @@
-"""The Routh-Hurwitz criterion, for a matrix of any size."""
+"""The Routh-Hurwitz criterion, for a matrix of any size (Gantmacher 1959, chapter 15)."""
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import sympy
+from numpy.typing import ArrayLike
 
 from stoichweb.core.display.tables import MAX_ROWS, Table, Tabular
 from stoichweb.core.errors import BadTypeError, BadValueError, TooLargeError
-from stoichweb.core.numerics.arrays import Floats, Ints, read_only
+from stoichweb.core.numerics.arrays import Floats, Ints
 from stoichweb.solvers.stability.verdicts import STABLE, UNSTABLE, VERDICTS, verdicts, with_noise
 
 _MAX_SYMBOLIC_SIZE = 8
@@ -64,8 +65,8 @@ class RouthHurwitz(Tabular):
         )
 
 
-def routh_hurwitz(matrix: Any) -> RouthHurwitz:
-    """Judge the stability of a Jacobian by the Routh-Hurwitz criterion.
+def routh_hurwitz(matrix: ArrayLike | sympy.MatrixBase) -> RouthHurwitz:
+    """Test the stability of a Jacobian by the Routh-Hurwitz criterion.
 
     Parameters
     ----------
@@ -102,10 +103,12 @@ def routh_hurwitz(matrix: Any) -> RouthHurwitz:
     if not np.isfinite(numbers).all():
         where = tuple(np.argwhere(~np.isfinite(numbers))[0].tolist())
         raise BadValueError(f"Entry {where} is {numbers[where]}. Every entry must be finite.")
-    return judge_matrices(numbers, np.abs(numbers))
+    return apply_criterion(numbers, np.abs(numbers))
 
 
-def judge_matrices(matrices: Floats, magnitudes: Floats, verdict: Any = None) -> RouthHurwitz:
+def apply_criterion(
+    matrices: Floats, magnitudes: Floats, verdict: Ints | None = None
+) -> RouthHurwitz:
     """Apply the criterion to matrices (..., n, n), whose verdict may already be known."""
     *shape, n, _ = matrices.shape
     matrices, magnitudes = matrices.reshape(-1, n, n), magnitudes.reshape(-1, n, n)
@@ -126,9 +129,7 @@ def judge_matrices(matrices: Floats, magnitudes: Floats, verdict: Any = None) ->
             np.where(determinants[0] == 0, 0, determinants[0] * unit ** np.cumsum(powers)[1:]),
             np.array([*(f"{name} > 0" for name in condition_names(n)), None], dtype=object)[failed],
         )
-    return RouthHurwitz(
-        *(read_only(a.reshape(*shape, *a.shape[1:], 1)[..., 0])[()] for a in arrays)
-    )
+    return RouthHurwitz(*(a.reshape(*shape, *a.shape[1:], 1)[..., 0][()] for a in arrays))
 
 
 def _characteristic(matrices: Floats) -> Floats:
@@ -175,14 +176,14 @@ def condition_names(n: int) -> list[str]:
     return [f"{stem}{k}" for stem in ("a", "Delta") for k in range(1, n + 1)]
 
 
-def _symbolic(matrix: Any) -> RouthHurwitz:
+def _symbolic(matrix: sympy.Matrix) -> RouthHurwitz:
     n = matrix.rows
     if not matrix.free_symbols and (n > _MAX_SYMBOLIC_SIZE or matrix.has(sympy.Float)):
         return routh_hurwitz(np.array(matrix.tolist(), dtype=float))
     if n > _MAX_SYMBOLIC_SIZE:
         raise TooLargeError(
             f"This symbolic matrix has {n} rows, and the limit is {_MAX_SYMBOLIC_SIZE}. "
-            "Put in numbers with matrix.subs(...), or judge its diagonal blocks one by one."
+            "Put in numbers with matrix.subs(...), or test its diagonal blocks one by one."
         )
     coefficients = _symbolic_coefficients(matrix)
     # Expanding in placeholders, and not in the entries, keeps the determinants short.
@@ -209,7 +210,7 @@ def _symbolic(matrix: Any) -> RouthHurwitz:
     return RouthHurwitz(verdict, coefficients, determinants, failed)
 
 
-def _symbolic_coefficients(matrix: Any) -> tuple[Any, ...]:
+def _symbolic_coefficients(matrix: sympy.Matrix) -> tuple[Any, ...]:
     """Find the characteristic polynomial with each entry held whole, so that none is expanded."""
     held = {entry: sympy.Dummy() for entry in matrix if not entry.is_Atom}
     polynomial = matrix.applyfunc(lambda entry: held.get(entry, entry)).charpoly(sympy.Dummy())
@@ -217,7 +218,7 @@ def _symbolic_coefficients(matrix: Any) -> tuple[Any, ...]:
     return tuple(each.xreplace(entries) for each in polynomial.all_coeffs())
 
 
-def _known_sign(expression: Any) -> int | None:
+def _known_sign(expression: sympy.Expr) -> int | None:
     forms = [expression]
     if sum(1 for _ in zip(sympy.preorder_traversal(expression), range(301), strict=False)) <= 300:
         forms.append(expression.expand())

@@ -9,11 +9,12 @@ from numpy.typing import NDArray
 from stoichweb.core.display.tables import Table, Tabular
 from stoichweb.core.errors import StoichwebError
 from stoichweb.core.model import Model
-from stoichweb.core.numerics.arrays import Bools, Floats, Ints, read_only
+from stoichweb.core.numerics.arrays import Bools, Floats, Ints
 from stoichweb.core.numerics.tolerances import NEGLIGIBLE
 from stoichweb.core.system import columns_of, system_of
 from stoichweb.solvers.equilibria.roots.residuals import residuals_of, share
-from stoichweb.solvers.stability.hurwitz import RouthHurwitz, judge_matrices
+from stoichweb.solvers.stability.hurwitz import RouthHurwitz, apply_criterion
+from stoichweb.solvers.stability.jacobian import jacobians
 from stoichweb.solvers.stability.verdicts import VERDICTS
 
 
@@ -48,7 +49,7 @@ class Stability(Tabular):
     @property
     def jacobian(self) -> Floats:
         """Entry (i, j) is the derivative of rate i by state j, in the order of ``state_names``."""
-        return read_only(self._linearization[0])
+        return self._linearization[0]
 
     @cached_property
     def eigenvalues(self) -> NDArray[np.complex128]:
@@ -56,14 +57,14 @@ class Stability(Tabular):
         residents = self._finite(self.jacobian)[np.ix_(~self._absent, ~self._absent)]
         invasions = self.jacobian.diagonal()[self._absent]
         found = np.concatenate([np.linalg.eigvals(residents), invasions]).astype(complex)
-        return read_only(np.sort(found)[::-1])
+        return np.sort(found)[::-1]
 
     @cached_property
     def routh_hurwitz(self) -> RouthHurwitz:
         """The Jacobian's coefficients and determinants, and the condition that failed."""
         verdict = np.array([VERDICTS.index(self.verdict)])
         magnitudes = np.nan_to_num(self._decoupled(self._linearization[1]), posinf=0)
-        return judge_matrices(self._finite(self.jacobian), magnitudes, verdict)
+        return apply_criterion(self._finite(self.jacobian), magnitudes, verdict)
 
     @cached_property
     def _absent(self) -> Bools:
@@ -76,7 +77,7 @@ class Stability(Tabular):
         residuals, absent = residuals_of(system_of(self.model)), self._absent
         point = (self._state[:, None], columns_of(self.model), self._choices[:, None])
         with np.errstate(all="ignore"):
-            jacobian, magnitudes = (each[..., 0] for each in residuals.jacobians(*point))
+            jacobian, magnitudes = (each[..., 0] for each in jacobians(residuals.system, *point))
             growth, size = (each[:, 0] for each in residuals.linearize(*point)[:2])
             growth[np.abs(share(growth, size)) <= NEGLIGIBLE] = 0
         jacobian[absent], magnitudes[absent] = np.diag(growth)[absent], np.diag(abs(size))[absent]

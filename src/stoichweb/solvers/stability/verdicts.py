@@ -18,10 +18,12 @@ from stoichweb.core.numerics.tolerances import NEGLIGIBLE
 
 STABLE, NEUTRAL, UNSTABLE = 0, 1, 2
 VERDICTS = ("stable", "neutral", "unstable")
+# The error of the QR algorithm, as a share of the largest eigenvalue.
+_SOLVER_ERROR = 4e-15
 
 
 def verdicts(matrices: Floats, magnitudes: Floats) -> Ints:
-    """Judge matrices of shape (n, n, count). One that is not finite is neutral: undecided."""
+    """Classify matrices of shape (n, n, count). One that is not finite is neutral: undecided."""
     n = len(matrices)
     if n > 3:
         return _by_eigenvalues(np.moveaxis(matrices, -1, 0), np.moveaxis(magnitudes, -1, 0))
@@ -45,7 +47,9 @@ def _by_eigenvalues(matrices: Floats, magnitudes: Floats) -> Ints:
     copies[:, ~np.isfinite(copies).all(axis=(0, 2, 3))] = 0
     eigenvalues = np.linalg.eigvals(copies)
     growth = eigenvalues.real.max(axis=-1)
-    error = np.abs(growth - growth[0]).max(axis=0) + 4e-15 * np.abs(eigenvalues[0]).max(axis=-1)
+    error = np.abs(growth - growth[0]).max(axis=0) + _SOLVER_ERROR * np.abs(eigenvalues[0]).max(
+        axis=-1
+    )
     # Rounding has already split a k-fold eigenvalue, to the right among other ways, and the
     # copies move it further by only a few k-ths of that.
     unstable = growth[0] > matrices.shape[-1] / 2 * error

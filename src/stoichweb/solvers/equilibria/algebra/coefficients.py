@@ -90,11 +90,11 @@ class Coefficients:
             if not missing:
                 built = pending.pop()
                 node = operation(*(self._nodes[each] for each in operands))
-                self._nodes[built] = self._vetted(built, node)
+                self._nodes[built] = self._checked(built, node)
             pending += missing
         return self._nodes[a]
 
-    def _vetted(self, a: int, node: Node) -> Node:
+    def _checked(self, a: int, node: Node) -> Node:
         return node
 
     def _record(self, result: int, operation: Operation, a: int, b: int) -> int:

@@ -2,7 +2,7 @@
 
 import functools
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,7 +16,7 @@ from stoichweb.core.numerics.arrays import Bools, Columns, Ints, take
 from stoichweb.core.numerics.tolerances import NEGLIGIBLE
 from stoichweb.core.system import System, per_system
 from stoichweb.solvers.equilibria.algebra.coefficients import Coefficients, IntractableError
-from stoichweb.solvers.equilibria.algebra.formulas import Formula, formulas_for
+from stoichweb.solvers.equilibria.algebra.formulas import RootFormula, formulas_for
 from stoichweb.solvers.equilibria.algebra.pieces import Piece, Pieces
 from stoichweb.solvers.equilibria.algebra.precise import are_nonzero
 from stoichweb.solvers.equilibria.algebra.rational import Rationalizer, UndefinedError
@@ -24,11 +24,11 @@ from stoichweb.solvers.equilibria.algebra.special import SpecialCoefficients
 
 # Bounds on the symbolic work, in operations on coefficients: about a second for each million.
 _PIECE_BUDGET = 200_000
-_PLAN_BUDGET = 3_000_000
+_TOTAL_BUDGET = 3_000_000
 _LEAST_BUDGET = 2_000
-_MAX_SPECIAL_PLANS = 32
+_MAX_SPECIAL_CASES = 32
 
-_planning = threading.Lock()
+_eliminating = threading.Lock()
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +36,7 @@ class Decomposition:
     """How to solve each piece, for the parameter values at which the decomposition `holds`."""
 
     system: System
-    formulas: tuple[Formula, ...]
+    formulas: tuple[RootFormula, ...]
     # The pieces for which elimination gave no formula.
     unsolved: tuple[Piece, ...]
     field: Coefficients
@@ -49,12 +49,12 @@ class Decomposition:
         return functools.reduce(np.logical_and, varying, np.full(members, shared))
 
     @functools.cached_property
-    def _test(self) -> Any:
+    def _test(self) -> Callable[[Columns], list[Bools]]:
         nodes = [*self.field.nonzero, *self.field.vanishing]
         values = compile_nodes([self.system.equations.parameters], [*nodes, *map(magnitude, nodes)])
         n, nonzero = len(nodes), len(self.field.nonzero)
 
-        def test(columns: Columns) -> list[Any]:
+        def test(columns: Columns) -> list[Bools]:
             found = values(columns)
             return [
                 abs(found[i]) > NEGLIGIBLE * found[n + i]
@@ -77,9 +77,9 @@ def make_decomposition(system: System, values: Sequence[Any] | None = None) -> D
     rationalizer = Rationalizer(field, equations)
     pieces = Pieces(equations, rationalizer, zeros)
 
-    formulas: list[Formula] = []
+    formulas: list[RootFormula] = []
     unsolved = []
-    remaining = _PLAN_BUDGET
+    remaining = _TOTAL_BUDGET
     for piece in pieces.find():
         field.budget = allowed = max(min(remaining, _PIECE_BUDGET), _LEAST_BUDGET)
         assumed = dict(field.nonzero)
@@ -115,7 +115,7 @@ def decompositions_for(
 ) -> Iterator[tuple[Decomposition | TooLargeError, Ints]]:
     """Share out the members among decompositions, with a new one for each kind of special case."""
     left: Ints = np.arange(size)
-    with _planning:
+    with _eliminating:
         known = [generic_decomposition(system), *_special_decompositions(system)]
     generic, ordinary = known[0], []
     parameters = system.equations.parameters
@@ -155,10 +155,10 @@ def _same_as_first(columns: Columns, size: int) -> Bools:
 
 
 def _special_decomposition(system: System, values: Sequence[Any]) -> Decomposition:
-    with _planning:
+    with _eliminating:
         decomposition = make_decomposition(system, values)
         if decomposition.field.reusable:
             decompositions = _special_decompositions(system)
             decompositions.insert(0, decomposition)
-            del decompositions[_MAX_SPECIAL_PLANS:]
+            del decompositions[_MAX_SPECIAL_CASES:]
     return decomposition

@@ -1,5 +1,6 @@
 """Making polynomial equations triangular, so that they can be solved one unknown at a time.
 
+This is triangular decomposition (Wang 2001, Elimination Methods).
 Each step takes one equation as the definition of one unknown, and removes that unknown from
 the others by pseudo-division. That is valid where the equation's highest coefficient is not
 zero. If that coefficient holds other unknowns, the case in which it is zero is followed too, so
@@ -17,7 +18,7 @@ _MAX_DEPTH = 150
 
 @dataclass(frozen=True)
 class Chain:
-    """One family of solutions: each step's polynomial gives its unknown from those before it."""
+    """One set of solutions: each step's polynomial gives its unknown from those before it."""
 
     steps: tuple[tuple[int, Polynomial], ...]
     # Unknowns that no equation fixes, so that the solutions are not isolated.

@@ -21,7 +21,7 @@ ARGUMENT = variable("transcendental argument")
 
 
 @dataclass(frozen=True)
-class Formula:
+class RootFormula:
     """Candidate equilibria of a piece, in terms of the parameters, `ARGUMENT` and free states."""
 
     piece: Piece
@@ -61,9 +61,12 @@ class Formula:
         return in_order(self.coefficients)
 
 
+Formula = RootFormula  # SHIM
+
+
 def formulas_for(
     piece: Piece, balances: Sequence[Node], rationalizer: Rationalizer
-) -> list[Formula]:
+) -> list[RootFormula]:
     """Return formulas that between them give every equilibrium of a piece."""
     states = rationalizer.states
     fractions = [rationalizer.fraction(balance) for balance in balances]
@@ -76,7 +79,7 @@ def formulas_for(
     signed = False
     if atoms:
         # With the argument given, the atoms are numbers, and there is one equation to spare.
-        argument = _bottleneck(list(atoms.values()), rationalizer)
+        argument = _common_argument(list(atoms.values()), rationalizer)
         signed = argument.sign <= 0
         values[len(states)] = ARGUMENT
         values |= zip(atoms, substitute(list(atoms.values()), {argument: ARGUMENT}), strict=True)
@@ -101,10 +104,10 @@ def formulas_for(
         roots = math.prod(each.degree(v) for v, each in chain.steps)
         if roots > _MAX_ROOTS or (atoms and not chain.leftover):
             raise IntractableError
-    return [Formula(piece, chain, values, signed) for chain in chains]
+    return [RootFormula(piece, chain, values, signed) for chain in chains]
 
 
-def _bottleneck(atoms: Sequence[Node], rationalizer: Rationalizer) -> Node:
+def _common_argument(atoms: Sequence[Node], rationalizer: Rationalizer) -> Node:
     """Find a rational quantity that carries all of the atoms' dependence on the states."""
     rational: set[Node] = set()
     for node in in_order(atoms):

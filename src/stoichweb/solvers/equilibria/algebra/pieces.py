@@ -11,8 +11,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from stoichweb.core.errors import TooLargeError
-from stoichweb.core.expressions.equations import LEAST, Equations
+from stoichweb.core.expressions.equations import Equations
 from stoichweb.core.expressions.graph import ZERO, Node, constant, substitute
+from stoichweb.core.expressions.kinks import IDLE
 from stoichweb.solvers.equilibria.algebra.coefficients import IntractableError
 from stoichweb.solvers.equilibria.algebra.polynomials import Polynomial
 from stoichweb.solvers.equilibria.algebra.rational import Rationalizer, UndefinedError
@@ -29,7 +30,7 @@ class Piece:
     """One smooth problem: which species are absent, and which option each minimum takes."""
 
     absent: tuple[bool, ...]
-    # LEAST for a minimum that has no effect here.
+    # IDLE for a minimum that has no effect here.
     choices: _Choices
 
 
@@ -52,7 +53,7 @@ class Pieces:
 
     def find(self) -> list[Piece]:
         """Return every piece that is not ruled out."""
-        unchosen = (LEAST,) * len(self._equations.choices)
+        unchosen = (IDLE,) * len(self._equations.choices)
         found = []
         for each in self._extend(0, frozenset(), unchosen, ()):
             found.append(each)
@@ -64,7 +65,7 @@ class Pieces:
         """Return the expressions that are zero at the piece's equilibria."""
         absent = frozenset(i for i, gone in enumerate(piece.absent) if gone)
         present = [node for i, node in enumerate(self._balances) if i not in absent]
-        least = dict.fromkeys(self._equations.choices, constant(LEAST))
+        least = dict.fromkeys(self._equations.choices, constant(IDLE))
         return substitute(present, least | self._replacements(absent, piece.choices))
 
     def _extend(
@@ -124,13 +125,13 @@ class Pieces:
         acting = self._kinks_in(on_face)
         return Piece(
             tuple(i in absent for i in range(len(self._balances))),
-            tuple(choice if k in acting else LEAST for k, choice in enumerate(choices)),
+            tuple(choice if k in acting else IDLE for k, choice in enumerate(choices)),
         )
 
     def _on_branch(self, i: int, choices: _Choices) -> Node:
         inputs = self._balances[i].inputs
         nodes = self._equations.choices
-        own = (c if node.value in inputs else LEAST for node, c in zip(nodes, choices, strict=True))
+        own = (c if node.value in inputs else IDLE for node, c in zip(nodes, choices, strict=True))
         return self._branch(i, tuple(own))
 
     def _substituted(self, i: int, choices: _Choices) -> Node:
@@ -140,7 +141,7 @@ class Pieces:
         chosen = zip(self._equations.choices, choices, strict=False)
         return {
             **{self._equations.states[i]: ZERO for i in absent},
-            **{node: constant(choice) for node, choice in chosen if choice != LEAST},
+            **{node: constant(choice) for node, choice in chosen if choice != IDLE},
         }
 
     def _kinks_in(self, nodes: Sequence[Node]) -> list[int]:

@@ -16,7 +16,7 @@ from stoichweb.core.expressions.codegen import evaluate
 from stoichweb.core.expressions.graph import Node, in_order
 from stoichweb.core.numerics.arrays import Floats
 from stoichweb.core.numerics.tolerances import NEGLIGIBLE
-from stoichweb.solvers.equilibria.algebra.formulas import Formula
+from stoichweb.solvers.equilibria.algebra.formulas import RootFormula
 from stoichweb.solvers.equilibria.algebra.polynomials import Polynomial, exponent, variables_of
 
 _CONTEXT = decimal.Context(prec=300, Emax=decimal.MAX_EMAX, Emin=decimal.MIN_EMIN, traps=[])
@@ -32,7 +32,7 @@ _Coefficients = Sequence[Decimal]  # lowest power first
 
 
 def precise_roots(
-    formula: Formula, parameters: Mapping[Node, float], positive: Sequence[bool]
+    formula: RootFormula, parameters: Mapping[Node, float], positive: Sequence[bool]
 ) -> list[list[float]]:
     """Return the states at each real root, but none at which a ``positive`` state is not.
 

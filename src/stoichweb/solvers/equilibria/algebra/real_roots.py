@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from numpy.polynomial.polynomial import polyval
+from numpy.typing import NDArray
 
 from stoichweb.core.expressions.calculus import magnitude
 from stoichweb.core.expressions.graph import Function, Node, call, item
@@ -13,8 +14,10 @@ from stoichweb.core.numerics.tolerances import NEGLIGIBLE
 
 # Roots are one multiple root if the polynomial is within this share of zero between them.
 _ROUNDING = 4 * np.finfo(float).eps
+# Rounding can't split a double root by more than 1e-4, or a root of any order by more than 1e-3.
+_DOUBLE, _CLUSTER = 1e-8, 1e-3
 # A value whose magnitude is this many times itself can't be trusted, even to be polished.
-BLURRED = 1e9
+ILL_CONDITIONED = 1e9
 
 
 def root_nodes(coefficients: Sequence[Node]) -> list[Node]:
@@ -29,11 +32,11 @@ def root_nodes(coefficients: Sequence[Node]) -> list[Node]:
     return roots
 
 
-def real_roots(*coefficients_then_magnitudes: Any) -> Sequence[Any]:
+def real_roots(*coefficients_then_magnitudes: Floats) -> Sequence[Any]:
     """Return each root, then each root's magnitude, from coefficients (lowest first) and theirs.
 
     A root that is surely not real, or that repeats another, is NaN with a magnitude of zero.
-    One that rounding may have mixed up with another is `BLURRED`, and given by its real part.
+    One that rounding may have mixed up with another is `ILL_CONDITIONED`: its real part is given.
     """
     terms = len(coefficients_then_magnitudes) // 2
     c, m = list(coefficients_then_magnitudes[:terms]), coefficients_then_magnitudes[terms:]
@@ -49,10 +52,10 @@ def _quadratic(c: Sequence[Any], m: Sequence[Any]) -> Sequence[Any]:
     discriminant = c[1] * c[1] - 4 * c[2] * c[0]
     size = abs(c[1]) * m[1] + 2 * (m[2] * abs(c[0]) + abs(c[2]) * m[0])
     not_real = discriminant < -NEGLIGIBLE * size
-    double = abs(discriminant) <= np.fmin(_ROUNDING * size, 1e-8 * c[1] * c[1])
+    double = abs(discriminant) <= np.fmin(_ROUNDING * size, _DOUBLE * c[1] * c[1])
     slope = np.sqrt(abs(discriminant))
     half_sum = -0.5 * (c[1] + np.copysign(slope * ((discriminant > 0) & ~double), c[1]))
-    least = 2 * BLURRED * (discriminant <= NEGLIGIBLE * size)
+    least = 2 * ILL_CONDITIONED * (discriminant <= NEGLIGIBLE * size)
     roots, magnitudes = [], []
     for x, void in [(half_sum / c[2], not_real), (c[0] / half_sum, not_real | double)]:
         roots.append(np.where(void, np.nan, x)[()])
@@ -75,7 +78,9 @@ def _by_eigenvalues(c: Floats, m: Floats) -> Floats:
     # Rounding splits a multiple root into a cluster, perhaps complex, whose mean is accurate.
     middle = 0.5 * (roots[1:] + roots[:-1]).real
     value, size = polyval(middle, c, tensor=False), polyval(abs(middle), m, tensor=False)
-    joined = (abs(roots[1:] - roots[:-1]) <= 1e-3 * abs(middle)) & (abs(value) <= _ROUNDING * size)
+    joined = (abs(roots[1:] - roots[:-1]) <= _CLUSTER * abs(middle)) & (
+        abs(value) <= _ROUNDING * size
+    )
     total, members = roots.real.copy(), np.ones(roots.shape)
     for i in range(degree - 1):
         total[i + 1] += joined[i] * total[i]
@@ -86,7 +91,7 @@ def _by_eigenvalues(c: Floats, m: Floats) -> Floats:
     return np.concatenate([values, np.where(void, 0, magnitudes)])
 
 
-def _magnitudes(roots: Any, c: Floats, m: Floats) -> Floats:
+def _magnitudes(roots: NDArray[np.complex128], c: Floats, m: Floats) -> Floats:
     """Bound each root's error by its distances from the others (Smith 1970).
 
     The polynomial's value there is counted too, since eigenvalues of very different sizes are
@@ -99,7 +104,7 @@ def _magnitudes(roots: Any, c: Floats, m: Floats) -> Floats:
     slope[np.isinf(slope)] = np.nan
     residual = abs(polyval(roots, c, tensor=False)) / _ROUNDING
     sizes = (polyval(abs(roots), m, tensor=False) + residual) / slope
-    least = 2 * BLURRED * (nearest <= 2 * NEGLIGIBLE * sizes)
+    least = 2 * ILL_CONDITIONED * (nearest <= 2 * NEGLIGIBLE * sizes)
     return np.asarray(np.maximum(sizes, least * abs(roots)))
 
 

@@ -76,7 +76,7 @@ class SpecialCoefficients(Coefficients):
         spread = max(abs(each - precise[0]) for each in precise)
         return abs(precise[0]) <= spread + abs(term).scaleb(-50)
 
-    def _vetted(self, a: int, node: Node) -> Node:
+    def _checked(self, a: int, node: Node) -> Node:
         if node.op in ("add", "sub"):
             value, size = (np.ravel(evaluate(n, self._floats))[0] for n in (node, magnitude(node)))
             if not abs(value) > _RELIABLE * size:

@@ -9,13 +9,13 @@ from stoichweb.core.expressions.calculus import magnitude
 from stoichweb.core.expressions.codegen import compile_nodes
 from stoichweb.core.expressions.graph import Node
 from stoichweb.core.numerics.arrays import Bools, Columns, Floats, Ints, stack, take
-from stoichweb.solvers.equilibria.algebra.formulas import Formula
+from stoichweb.solvers.equilibria.algebra.formulas import RootFormula
 from stoichweb.solvers.equilibria.algebra.precise import precise_roots
-from stoichweb.solvers.equilibria.algebra.real_roots import BLURRED
+from stoichweb.solvers.equilibria.algebra.real_roots import ILL_CONDITIONED
 from stoichweb.solvers.equilibria.roots.points import Points, piece_tables
 from stoichweb.solvers.equilibria.roots.residuals import Residuals
-from stoichweb.solvers.equilibria.roots.search import with_felt_sizes
-from stoichweb.solvers.equilibria.roots.verify import SUSPECT
+from stoichweb.solvers.equilibria.roots.search import with_scales
+from stoichweb.solvers.equilibria.roots.verify import NEAR_ZERO
 
 # No state is further from the truth than this share of its size.
 _LARGEST_ERROR = 1e-11
@@ -25,13 +25,11 @@ class Candidates:
     """Some formulas, compiled together. ``given`` are the inputs they need beside parameters."""
 
     def __init__(
-        self, residuals: Residuals, formulas: Sequence[Formula], given: Sequence[Node]
+        self, residuals: Residuals, formulas: Sequence[RootFormula], given: Sequence[Node]
     ) -> None:
-        self._gauge = residuals
+        self._residuals = residuals
         pieces = [formula.piece for formula in formulas for _ in formula.roots]
-        self._absent, self._choices = piece_tables(
-            pieces, residuals.size, len(residuals.option_rows)
-        )
+        self._absent, self._choices = piece_tables(pieces, residuals.system)
         roots = [root for formula in formulas for root in formula.roots]
         states = [root[i] for i in range(residuals.size) for root in roots]
         outputs = [*states, *(abs(magnitude(state)) for state in states)]
@@ -49,7 +47,7 @@ class Candidates:
 
         ``columns`` has one entry for each of ``members``. Also return each root's entry.
         """
-        residuals, n = self._gauge, len(members)
+        residuals, n = self._residuals, len(members)
         found = stack(self._compute(columns, given), n).reshape(2, residuals.size, self.count * n)
         states, sizes = found
         keep = np.isfinite(states).all(axis=0) if anywhere else self._possible(states, sizes)
@@ -61,29 +59,29 @@ class Candidates:
         return Points(members[entry], states, sizes, absent, choices), entry
 
     def _possible(self, states: Floats, sizes: Floats) -> Bools:
-        """Rule out by a state that is not real or in bounds, unless it follows a blurred one."""
-        inside = self._gauge.in_bounds(states, _LARGEST_ERROR * sizes) | ~np.isfinite(sizes)
+        """Rule out by a state that is not real or in bounds, unless it follows an inexact one."""
+        inside = self._residuals.in_bounds(states, _LARGEST_ERROR * sizes) | ~np.isfinite(sizes)
         possible = np.asarray(inside.all(axis=0))
-        blurred = inside & _blurred(states, sizes)
-        unsure = np.flatnonzero(~possible & (blurred & ~np.isnan(states)).any(axis=0))
+        inexact = inside & _ill_conditioned(states, sizes)
+        unsure = np.flatnonzero(~possible & (inexact & ~np.isnan(states)).any(axis=0))
         if unsure.size:
             step = self._steps[:, unsure // (len(possible) // self.count)]
-            first_blurred = np.where(blurred[:, unsure], step, np.inf).min(axis=0)
-            possible[unsure] = (inside[:, unsure] | (step > first_blurred)).all(axis=0)
+            first_inexact = np.where(inexact[:, unsure], step, np.inf).min(axis=0)
+            possible[unsure] = (inside[:, unsure] | (step > first_inexact)).all(axis=0)
         return possible
 
 
-def is_blurred(points: Points) -> Bools:
+def is_ill_conditioned(points: Points) -> Bools:
     """Say which candidates may have lost too many digits to be trusted."""
-    return np.asarray(_blurred(points.states, points.sizes).any(axis=0))
+    return np.asarray(_ill_conditioned(points.states, points.sizes).any(axis=0))
 
 
-def _blurred(states: Floats, sizes: Floats) -> Bools:
-    return ~(sizes <= BLURRED * np.abs(states)) | np.isinf(states)
+def _ill_conditioned(states: Floats, sizes: Floats) -> Bools:
+    return ~(sizes <= ILL_CONDITIONED * np.abs(states)) | np.isinf(states)
 
 
 def precise_candidates(
-    residuals: Residuals, problems: Iterable[tuple[int, Formula]], columns: Columns
+    residuals: Residuals, problems: Iterable[tuple[int, RootFormula]], columns: Columns
 ) -> Points:
     """Solve some formulas, each for one member, with many digits."""
     positive = residuals.equations.divided
@@ -95,9 +93,9 @@ def precise_candidates(
             pieces.append(formula.piece)
             roots.append(root)
     states = np.reshape(roots, (len(roots), residuals.size)).T.copy()
-    tables = piece_tables(pieces, residuals.size, len(residuals.option_rows))
+    tables = piece_tables(pieces, residuals.system)
     points = Points(np.array(members, dtype=int), states, np.abs(states), *tables)
-    points = with_felt_sizes(residuals, points, columns)
+    points = with_scales(residuals, points, columns)
     return points.take(
-        (residuals.in_bounds(states, SUSPECT * points.sizes) | np.isnan(states)).all(0)
+        (residuals.in_bounds(states, NEAR_ZERO * points.sizes) | np.isnan(states)).all(0)
     )

@@ -7,6 +7,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from stoichweb.core.errors import BadValueError, TooLargeError
+from stoichweb.core.expressions.kinks import OPTION
 from stoichweb.core.numerics.arrays import Bools, Columns, Ints, take
 from stoichweb.core.system import System, per_system
 from stoichweb.solvers.equilibria.algebra.decomposition import (
@@ -14,21 +15,27 @@ from stoichweb.solvers.equilibria.algebra.decomposition import (
     decompositions_for,
     generic_decomposition,
 )
-from stoichweb.solvers.equilibria.algebra.formulas import ARGUMENT, Formula
+from stoichweb.solvers.equilibria.algebra.formulas import ARGUMENT, RootFormula
 from stoichweb.solvers.equilibria.algebra.pieces import Piece
-from stoichweb.solvers.equilibria.roots.candidates import Candidates, is_blurred, precise_candidates
-from stoichweb.solvers.equilibria.roots.families import Family, representatives
-from stoichweb.solvers.equilibria.roots.judge import judge
+from stoichweb.solvers.equilibria.roots.candidates import (
+    Candidates,
+    is_ill_conditioned,
+    precise_candidates,
+)
+from stoichweb.solvers.equilibria.roots.continua import Continuum, representatives
 from stoichweb.solvers.equilibria.roots.newton import is_degenerate, is_singular
 from stoichweb.solvers.equilibria.roots.points import Points, Roots, piece_tables
 from stoichweb.solvers.equilibria.roots.residuals import Measures, Residuals, residuals_of
 from stoichweb.solvers.equilibria.roots.scan import Scan
-from stoichweb.solvers.equilibria.roots.search import search, with_felt_sizes
-from stoichweb.solvers.equilibria.roots.verify import accepted, distinct, settle
+from stoichweb.solvers.equilibria.roots.search import search, with_scales
+from stoichweb.solvers.equilibria.roots.verify import accepted, distinct, polish
+from stoichweb.solvers.stability.classification import classify
 from stoichweb.solvers.stability.verdicts import NEUTRAL, STABLE
 
 # Chunks hold about this many numbers for their candidates, which keeps them in the cache.
 _CHUNK_NUMBERS = 50_000
+# A few singular roots on a face could be separate double roots. More, 1% apart, are a continuum.
+_FEW_SINGULAR, _APART = 4, 1e-2
 
 
 @dataclass(frozen=True)
@@ -87,17 +94,15 @@ class _Solver:
         scanned = [formula for formula in decomposition.formulas if formula.chain.leftover]
         direct = [each for each in algebraic if not each.chain.free]
         self.direct = Candidates(residuals, direct, [])
-        self.on_piece: dict[Piece, list[Formula]] = {}
+        self.on_piece: dict[Piece, list[RootFormula]] = {}
         for formula in direct:
             self.on_piece.setdefault(formula.piece, []).append(formula)
-        self.families = [Family(residuals, each) for each in algebraic if each.chain.free]
+        self.continua = [Continuum(residuals, each) for each in algebraic if each.chain.free]
         self.scan = Scan(residuals.equations.parameters, scanned) if scanned else None
         self.after_scan = functools.cache(lambda i: _after_scan(residuals, scanned[i]))
-        self.unsolved = piece_tables(
-            decomposition.unsolved, residuals.size, len(residuals.option_rows)
-        )
+        self.unsolved = piece_tables(decomposition.unsolved, decomposition.system)
         self.enumerates = not (scanned or decomposition.unsolved) and all(
-            family.is_exhaustive for family in self.families
+            continuum.is_exhaustive for continuum in self.continua
         )
 
     def solve(self, columns: Columns, size: int) -> tuple[Roots, Bools]:
@@ -105,15 +110,15 @@ class _Solver:
         residuals, members = self.residuals, np.arange(size)
         points, measures, moved, lost = self._isolated(columns, members)
         good = accepted(residuals, points, measures)
-        parts = [judge(residuals, points.take(good), measures.take(good), columns)]
+        parts = [classify(residuals, points.take(good), measures.take(good), columns)]
         complete = np.full(size, self.enumerates)
 
-        for family in self.families:
-            parts += family.run(columns, members, np.zeros(size))
+        for continuum in self.continua:
+            parts += continuum.run(columns, members, np.zeros(size))
         searched = []
         for i, member, argument in self.scan.run(columns, size) if self.scan else ():
             step = self.after_scan(i)
-            if isinstance(step, Family):
+            if isinstance(step, Continuum):
                 parts += step.run(columns, member, argument)
             else:
                 searched.append(step.run(take(columns, member), member, [argument])[0])
@@ -139,8 +144,8 @@ class _Solver:
         """Run the formulas in floats, and again with many digits on each piece where they fail."""
         residuals = self.residuals
         raw = self.direct.run(columns, members)[0]
-        points, measures, moved, lost = settle(residuals, raw, columns)
-        doubtful = lost | is_blurred(raw)
+        points, measures, moved, lost = polish(residuals, raw, columns)
+        doubtful = lost | is_ill_conditioned(raw)
         if not doubtful.any():
             return points, measures, moved, lost
 
@@ -149,7 +154,7 @@ class _Solver:
         kept[~kept] = [each not in again for each in raw.take(~kept).problems()]
         problems = [(member, each) for member, piece in again for each in self.on_piece[piece]]
         precise = precise_candidates(residuals, problems, columns)
-        precise, remeasured, _, still_lost = settle(residuals, precise, columns)
+        precise, remeasured, _, still_lost = polish(residuals, precise, columns)
         return (
             Points.join([points.take(kept), precise]),
             Measures.join([measures.take(kept), remeasured]),
@@ -158,21 +163,19 @@ class _Solver:
         )
 
 
-def _after_scan(residuals: Residuals, formula: Formula) -> Family | Candidates:
-    return (
-        Family(residuals, formula)
-        if formula.chain.free
-        else Candidates(residuals, [formula], [ARGUMENT])
-    )
+def _after_scan(residuals: Residuals, formula: RootFormula) -> Continuum | Candidates:
+    if formula.chain.free:
+        return Continuum(residuals, formula)
+    return Candidates(residuals, [formula], [ARGUMENT])
 
 
 def _check_searched(residuals: Residuals, points: Points, columns: Columns) -> list[Roots]:
-    """Verify what a search found. Singular roots that lie apart on one face form a family."""
-    points, measures, _, _ = settle(residuals, with_felt_sizes(residuals, points, columns), columns)
+    """Verify what a search found. Singular roots that lie apart on one face form a continuum."""
+    points, measures, _, _ = polish(residuals, with_scales(residuals, points, columns), columns)
     good = np.flatnonzero(accepted(residuals, points, measures))
     good = good[distinct(points.member[good], points.states[:, good], measures.residual[good])]
     points = points.take(good)
-    roots = judge(residuals, points, measures.take(good), columns)
+    roots = classify(residuals, points, measures.take(good), columns)
     stable = np.flatnonzero(roots.verdict == STABLE)
     roots.verdict[stable[is_degenerate(residuals, points.take(stable), columns)]] = NEUTRAL
     singular = is_singular(residuals, points, columns)
@@ -181,13 +184,13 @@ def _check_searched(residuals: Residuals, points: Points, columns: Columns) -> l
     faces = np.vstack([points.member, points.absent])[:, singular]
     _, face, counts = np.unique(faces, axis=1, return_inverse=True, return_counts=True)
     face = face.ravel()
-    crowded = counts[face] > 4  # a few could be separate double roots
-    in_family = np.zeros(len(roots), dtype=bool)
-    in_family[singular] = crowded
+    crowded = counts[face] > _FEW_SINGULAR
+    in_continuum = np.zeros(len(roots), dtype=bool)
+    in_continuum[singular] = crowded
     owner = np.zeros(len(counts), dtype=int)
     owner[face] = faces[0]
-    by_face = representatives(replace(roots.take(in_family), member=face[crowded]), apart=1e-2)
-    return [roots.take(~in_family), _renumbered(by_face, owner)]
+    by_face = representatives(replace(roots.take(in_continuum), member=face[crowded]), apart=_APART)
+    return [roots.take(~in_continuum), _renumbered(by_face, owner)]
 
 
 def _once_each(roots: Roots, may_repeat: Bools) -> Roots:
@@ -206,7 +209,7 @@ def _renumbered(roots: Roots, members: Ints) -> Roots:
 
 
 def _no_roots(system: System) -> Roots:
-    kinks = np.zeros((len(system.kinks), 0), dtype=np.int8)
+    kinks = np.zeros((len(system.kinks), 0), dtype=OPTION)
     none = np.zeros(0, dtype=np.int8)
     return Roots(none, np.zeros((len(system.states), 0)), kinks, kinks, none, none.astype(bool))
 

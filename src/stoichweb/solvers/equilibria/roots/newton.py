@@ -7,18 +7,20 @@ from stoichweb.core.numerics.tolerances import NEGLIGIBLE
 from stoichweb.solvers.equilibria.roots.points import Points
 from stoichweb.solvers.equilibria.roots.residuals import Residuals, share
 
+# A few rounding errors, as a share of a state or of a balance's terms.
 _CONVERGED = 1e-15
 # Keeps the step finite on a line of equilibria, where the Jacobian is singular.
 _RIDGE = 1e-14
+# A singular value, without units, of about the square root of rounding.
 _SINGULAR = 1e-7
 
 
 def newton(
-    residuals: Residuals, points: Points, columns: Columns, iterations: int, wary: bool
+    residuals: Residuals, points: Points, columns: Columns, iterations: int, damped: bool
 ) -> Floats:
     """Return the states after Newton's method. Whether they are roots is for `verify` to say.
 
-    From a distant start, ``wary`` keeps each state within its bounds and limits each step.
+    From a distant start, ``damped`` keeps each state within its bounds and limits each step.
     """
     states = points.states.copy()
     active = np.arange(len(points))
@@ -33,7 +35,7 @@ def newton(
         going &= ~(np.abs(np.where(absent, 0, share(balances, magnitudes))) <= _CONVERGED).all(0)
         step = np.zeros_like(x)
         step[:, going] = -_solve(matrices[going], (balances / rows)[:, going]) * scale[:, going]
-        states[:, active] = _limited(residuals, x, step, sizes) if wary else x + step
+        states[:, active] = _limited(residuals, x, step, sizes) if damped else x + step
         active = active[(np.abs(states[:, active] - x) > _CONVERGED * np.abs(x)).any(axis=0)]
         if not active.size:
             break
@@ -89,9 +91,7 @@ def _solve(matrices: Floats, right: Floats) -> Floats:
 def _limited(residuals: Residuals, x: Floats, step: Floats, sizes: Floats) -> Floats:
     reach = 10 * np.abs(x) + np.where((residuals.low < 0) | (x == 0), sizes, 0)
     moved = x + np.clip(step, -reach, reach)
-    moved = np.fmax(
-        moved, residuals.low + 0.1 * (x - residuals.low)
-    )  # NaN, so ignored, with no bound
+    moved = np.fmax(moved, residuals.low + 0.1 * (x - residuals.low))  # NaN with no bound
     moved = np.fmin(moved, residuals.high - 0.1 * (residuals.high - x))
     # A pool can rest at zero, which a relative residual recognises only when it is exact.
-    return np.where(~residuals.divided & (np.abs(moved) < 1e-15 * sizes), 0, moved)
+    return np.where(~residuals.divided & (np.abs(moved) < _CONVERGED * sizes), 0, moved)

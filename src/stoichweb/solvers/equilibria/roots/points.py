@@ -7,8 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from stoichweb.core.expressions.kinks import OPTION, TIED
 from stoichweb.core.numerics.arrays import Bools, Floats, Ints
 from stoichweb.core.numerics.records import Records
+from stoichweb.core.system import System
 from stoichweb.solvers.equilibria.algebra.pieces import Piece
 
 
@@ -37,8 +39,8 @@ class Roots(Records):
     member: Ints
     states: Floats
     choices: Ints
-    # For each minimum, bit i is set if option i is the least, or ties for it.
-    least: Ints
+    # For each minimum: the index of its least option, or TIED.
+    limiting: Ints
     verdict: Ints
     # False for a point that stands for a whole line or surface of equilibria.
     isolated: Bools
@@ -46,12 +48,20 @@ class Roots(Records):
     @property
     def on_kink(self) -> Bools:
         """Which roots have a tie in a minimum that matters there."""
-        several_bits = self.least & (self.least - 1) > 0
-        return np.asarray((several_bits & (self.choices >= 0)).any(axis=0))
+        return np.asarray(((self.limiting == TIED) & (self.choices >= 0)).any(axis=0))
+
+    @property
+    def least(self) -> Ints:  # SHIM
+        bits = 1 << np.maximum(self.limiting, 0).astype(np.int64)
+        return np.select(
+            [self.limiting == TIED, self.limiting < 0],
+            [3 | 1 << np.maximum(self.choices, 0).astype(np.int64), 0],
+            bits,
+        )
 
 
-def piece_tables(pieces: Sequence[Piece], states: int, kinks: int) -> tuple[Bools, Ints]:
+def piece_tables(pieces: Sequence[Piece], system: System) -> tuple[Bools, Ints]:
     """Return the absent species and the choices, with a column for each piece."""
-    absent = np.array([piece.absent for piece in pieces], dtype=bool).reshape(len(pieces), states)
-    choices = np.array([piece.choices for piece in pieces], dtype=np.int8)
-    return absent.T.copy(), choices.reshape(len(pieces), kinks).T.copy()
+    absent = np.array([piece.absent for piece in pieces], bool).reshape(-1, len(system.states))
+    choices = np.array([piece.choices for piece in pieces], dtype=OPTION)
+    return absent.T.copy(), choices.reshape(len(pieces), len(system.kinks)).T.copy()

@@ -5,14 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stoichweb.core.expressions.calculus import jacobian, magnitude
+from stoichweb.core.expressions.calculus import magnitude
 from stoichweb.core.expressions.codegen import Compiled
 from stoichweb.core.expressions.graph import minimum
+from stoichweb.core.expressions.kinks import OPTION, limiting_option
 from stoichweb.core.numerics.arrays import Bools, Columns, Floats, Ints, stack, take
 from stoichweb.core.numerics.records import Records
 from stoichweb.core.numerics.tolerances import NEGLIGIBLE
 from stoichweb.core.system import System, per_system
 from stoichweb.solvers.equilibria.roots.points import Points
+from stoichweb.solvers.stability.jacobian import balance_slopes
 
 _TINY = np.finfo(float).tiny
 
@@ -62,14 +64,10 @@ class Residuals:
         constraints, gaps = shares[self.size : self._first_gap], shares[self._first_gap :]
         return Measures(balances, residual, constraints, gaps)
 
-    def least(self, measures: Measures) -> Ints:
-        """Return, for each minimum, a bit for each option that is the least or ties for it."""
-        tied = measures.gaps <= NEGLIGIBLE
-        least = np.zeros((len(self.option_rows), len(measures)), dtype=np.int64)
-        for k, rows in enumerate(self.option_rows):
-            for bit, row in enumerate(rows):
-                least[k] += tied[row] * (1 << bit)
-        return least
+    def limiting(self, measures: Measures) -> Ints:
+        """Return the least option of each minimum, or TIED."""
+        found = [limiting_option(measures.gaps[rows] <= NEGLIGIBLE) for rows in self.option_rows]
+        return np.array(found, dtype=OPTION).reshape(len(found), len(measures))
 
     def in_bounds(self, states: Floats, slack: Floats) -> Bools:
         """Say which states are within their bounds, give or take some slack."""
@@ -94,36 +92,14 @@ class Residuals:
         found = stack(self._linearize(states, columns, choices), states.shape[1])
         return found[:n], found[n : 2 * n], found[2 * n :].reshape(n, n, states.shape[1])
 
-    def jacobians(self, states: Floats, columns: Columns, choices: Ints) -> tuple[Floats, Floats]:
-        """Return the Jacobians at equilibria, and their magnitudes, as (n, n, points).
-
-        The rows of absent species are left as zeros: their eigenvalues are the invasion rates.
-        """
-        found = stack(self._jacobians(states, columns, choices), states.shape[1])
-        matrices, magnitudes = found.reshape(2, self.size, self.size, states.shape[1])
-        return matrices, np.abs(magnitudes)
-
     @functools.cached_property
     def _measure(self) -> Compiled:
         return self.equations.compile_forced([*self._nodes, *map(magnitude, self._nodes)])
 
     @functools.cached_property
     def _linearize(self) -> Compiled:
-        balances = self.equations.forced.balances
-        slopes = jacobian(balances, self.equations.states)
+        balances, slopes = self.equations.forced.balances, balance_slopes(self.system)
         return self.equations.compile_forced([*balances, *map(magnitude, balances), *slopes])
-
-    @functools.cached_property
-    def _jacobians(self) -> Compiled:
-        # d(x g)/dx = g + x dg/dx, and leaving out g, which is zero, leaves out its noise.
-        equations = self.equations
-        slopes = jacobian(equations.forced.balances, equations.states)
-        entries = [
-            equations.states[i] * slope if equations.divided[i] else slope
-            for position, slope in enumerate(slopes)
-            for i in [position // self.size]
-        ]
-        return equations.compile_forced([*entries, *map(magnitude, entries)])
 
 
 def share(values: Floats, magnitudes: Floats) -> Floats:

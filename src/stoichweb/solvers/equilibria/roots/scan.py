@@ -2,7 +2,7 @@
 
 When a piece's transcendental terms all depend on one quantity, such as an optical depth,
 elimination leaves one equation in that quantity. Scanning it is far surer than Newton's method
-in all the states.
+in all the states. Brackets are closed by the Illinois method (Dowell & Jarratt 1971).
 """
 
 import functools
@@ -15,22 +15,23 @@ from stoichweb.core.expressions.codegen import compile_nodes
 from stoichweb.core.expressions.graph import Node
 from stoichweb.core.numerics.arrays import Bools, Columns, Floats, Ints, stack, take
 from stoichweb.core.numerics.tolerances import NEGLIGIBLE
-from stoichweb.solvers.equilibria.algebra.formulas import ARGUMENT, Formula
+from stoichweb.solvers.equilibria.algebra.formulas import ARGUMENT, RootFormula
 from stoichweb.solvers.equilibria.roots.residuals import share
 
 _POSITIVE = np.logspace(-15, 15, 301) * 1.0123  # off the round numbers
-_ZOOMS = 8
-_ZOOM = np.linspace(0, 1, 17)
+# Each zoom narrows a dip eightfold, so eight tell a near miss from a root to about 1e-9.
+_ZOOMS, _ZOOM = 8, np.linspace(0, 1, 17)
 # The parts of one step, and one more on each side so that a dip at its end shows.
 _FINE = np.arange(-1, 34) / 32
 _BLOCK = 32
-_MET = 1e-9
+# A spare condition holds if it cancels this far, and a bracket is closed at a few rounding errors.
+_MET, _CLOSED = 1e-9, 1e-15
 
 
 class Scan:
     """The conditions of some formulas, compiled together since they share their costly terms."""
 
-    def __init__(self, parameters: Sequence[Node], formulas: Sequence[Formula]) -> None:
+    def __init__(self, parameters: Sequence[Node], formulas: Sequence[RootFormula]) -> None:
         scanned = list(dict.fromkeys(node for formula in formulas for node in formula.conditions))
         self._compute = compile_nodes([parameters, ARGUMENT], scanned)
         self._measure = compile_nodes([parameters, ARGUMENT], [*scanned, *map(magnitude, scanned)])
@@ -50,21 +51,21 @@ class Scan:
             if own.any():
                 yield i, member[own], z[own]
 
-    def _sweep(self, columns: Columns, members: Ints) -> tuple[Floats, Floats]:
-        """Return the brackets and the dips of some members, as `_inspect` does."""
+    def _sample(self, columns: Columns, members: Ints) -> tuple[Floats, Floats]:
+        """Return the brackets and the dips of some members, as `_brackets_and_dips` does."""
         z = self._grid[:, None]
         both = stack(self._measure(take(columns, members), z), (len(z), len(members)))
         values, sizes = np.split(both, 2)
         condition, entry = np.nonzero(self._worth_scanning(values[:, ::10], sizes[:, ::10]))
         labels = np.stack([condition, members[entry]])
         values, sizes = (each[condition, :, entry].T.copy() for each in (values, sizes))
-        coarse, coarse_dips = _inspect(labels, np.broadcast_to(z, values.shape), values)
+        coarse, coarse_dips = _brackets_and_dips(labels, np.broadcast_to(z, values.shape), values)
         hits = coarse[:, coarse[2] == coarse[3]]
 
         # A steep switch or a jump can put several roots into one step.
         at, column = _places(_near_zero(share(values, sizes)))
         labels, z = labels[:, column], z[at, 0] + _FINE[:, None] * np.diff(self._grid)[at]
-        fine, fine_dips = _inspect(labels, z, self._each_alone(columns, labels, z))
+        fine, fine_dips = _brackets_and_dips(labels, z, self._each_alone(columns, labels, z))
         return np.hstack([hits, fine]), np.hstack([coarse_dips, fine_dips])
 
     def _worth_scanning(self, values: Floats, sizes: Floats) -> Bools:
@@ -91,7 +92,7 @@ class Scan:
             return values[condition, ..., np.arange(len(condition))].T
 
         blocks = np.split(np.arange(size), range(_BLOCK, size, _BLOCK))
-        brackets, dips = map(list, zip(*(self._sweep(columns, b) for b in blocks), strict=True))
+        brackets, dips = map(list, zip(*(self._sample(columns, b) for b in blocks), strict=True))
 
         # Two close roots can hide between samples, where they show as a dip toward zero.
         dip = np.concatenate(dips, axis=1)
@@ -99,7 +100,7 @@ class Scan:
             if dip.size:
                 labels = dip[:2].astype(int)
                 z = dip[2] + _ZOOM[:, None] * (dip[3] - dip[2])
-                more, dip = _inspect(labels, z, evaluate(labels[0], labels[1], z))
+                more, dip = _brackets_and_dips(labels, z, evaluate(labels[0], labels[1], z))
                 brackets.append(more)
 
         found_all = np.concatenate(brackets, axis=1)
@@ -124,7 +125,7 @@ def _near_zero(shares: Floats) -> Bools:
     return np.asarray(near | (shares[:-1] * shares[1:] < 0) | (np.isnan(a) != np.isnan(b)))
 
 
-def _inspect(labels: Ints, z: Floats, values: Floats) -> tuple[Floats, Floats]:
+def _brackets_and_dips(labels: Ints, z: Floats, values: Floats) -> tuple[Floats, Floats]:
     """Return the brackets and the dips in each column, as rows of labels, low and high."""
     sign, size = np.sign(values), np.abs(values)
     at, column = _places(sign[:-1] * sign[1:] < 0)
@@ -160,7 +161,7 @@ def refine_brackets(function: Callable[[Ints, Floats], Floats], a: Floats, b: Fl
         z = np.where((z - a) * (z - b) <= 0, z, 0.5 * (a + b))
         fz = function(which, z)
         roots[which] = z
-        going = (np.abs(z - b) > 1e-15 * np.abs(z)) & (np.abs(fz) > 0)
+        going = (np.abs(z - b) > _CLOSED * np.abs(z)) & (np.abs(fz) > 0)
         crossed = np.sign(fz) != np.sign(fb)
         a, fa = np.where(crossed, b, a), np.where(crossed, fb, 0.5 * fa)
         which, a, fa, b, fb = which[going], a[going], fa[going], z[going], fz[going]

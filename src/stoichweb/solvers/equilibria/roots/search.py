@@ -10,12 +10,11 @@ from stoichweb.solvers.equilibria.roots.points import Points
 from stoichweb.solvers.equilibria.roots.residuals import Residuals
 from stoichweb.solvers.equilibria.roots.verify import distinct
 
-_STARTS = 256
-_ITERATIONS = 80
-_BLOCK = 32
+_STARTS, _ITERATIONS, _BLOCK = 256, 80, 32
 _ROUNDS_BETWEEN, _MOST_PAIRED = 2, 30
 # What is this close to a root goes on to be polished and checked.
 _PROMISING = 1e-8
+# A singular root this many times its initial values away is put down to rounding.
 _FARTHEST = 1e7
 
 
@@ -27,7 +26,9 @@ def search(
     def converge(each: Ints, states: Floats) -> tuple[Ints, Points]:
         """Return the problems and the roots that some starts lead to."""
         points = Points(member[each], states, np.abs(states), absent[:, each], choices[:, each])
-        points = replace(points, states=newton(residuals, points, columns, _ITERATIONS, wary=True))
+        points = replace(
+            points, states=newton(residuals, points, columns, _ITERATIONS, damped=True)
+        )
         residual = residuals.measure(points, columns).residual
         near = np.flatnonzero(residual <= _PROMISING)
         near = near[np.argsort(residual[near], kind="stable")]
@@ -66,12 +67,12 @@ def _pairs(problem: Ints) -> tuple[Ints, Ints]:
     return few[a], few[b]
 
 
-def with_felt_sizes(residuals: Residuals, points: Points, columns: Columns) -> Points:
+def with_scales(residuals: Residuals, points: Points, columns: Columns) -> Points:
     """Size each state by how much of it would change an equation, since far less is no root."""
     parameters = take(columns, points.member)
     _, magnitudes, slopes = residuals.linearize(points.states, parameters, points.choices)
-    felt = np.where(points.absent[:, None], np.nan, np.abs(magnitudes[:, None] / slopes))
-    return replace(points, sizes=np.fmax(points.sizes, np.nan_to_num(np.fmin.reduce(felt))))
+    scales = np.where(points.absent[:, None], np.nan, np.abs(magnitudes[:, None] / slopes))
+    return replace(points, sizes=np.fmax(points.sizes, np.nan_to_num(np.fmin.reduce(scales))))
 
 
 def _typical(residuals: Residuals) -> Floats:

@@ -8,30 +8,29 @@ import numpy as np
 
 from stoichweb.core.numerics.arrays import Columns, Floats, Ints, take
 from stoichweb.core.numerics.tolerances import NEGLIGIBLE
-from stoichweb.solvers.equilibria.algebra.formulas import ARGUMENT, Formula
+from stoichweb.solvers.equilibria.algebra.formulas import ARGUMENT, RootFormula
 from stoichweb.solvers.equilibria.roots.candidates import Candidates
-from stoichweb.solvers.equilibria.roots.judge import judge
 from stoichweb.solvers.equilibria.roots.points import Roots
 from stoichweb.solvers.equilibria.roots.residuals import Residuals
-from stoichweb.solvers.equilibria.roots.verify import accepted
+from stoichweb.solvers.equilibria.roots.verify import SAME, accepted
+from stoichweb.solvers.stability.classification import classify
 from stoichweb.solvers.stability.verdicts import NEUTRAL
 
+# Each zoom narrows a step eightfold, so seven find a stretch of a millionth of its position.
 _POSITIVE = np.logspace(-15, 15, 61) * 1.0123  # off the round numbers
-_ZOOMS = 7
-_ZOOM = np.linspace(0, 1, 9)[:, None]
-_RAYS = 8
-_BLOCK = 256
+_ZOOMS, _ZOOM = 7, np.linspace(0, 1, 9)[:, None]
+_RAYS, _BLOCK = 8, 256
 
 
-class Family:
+class Continuum:
     """A formula with free states, sampled along rays through them.
 
     The feasible stretch can be short, so sampling zooms in wherever neighbouring samples break
     different inequalities.
     """
 
-    def __init__(self, residuals: Residuals, formula: Formula) -> None:
-        self._gauge = residuals
+    def __init__(self, residuals: Residuals, formula: RootFormula) -> None:
+        self._residuals = residuals
         free = list(formula.chain.free)
         given = [*(residuals.equations.states[i] for i in free), ARGUMENT]
         self._candidates = Candidates(residuals, [formula], given)
@@ -44,7 +43,7 @@ class Family:
         self.is_exhaustive = len(free) == 1
 
     def run(self, columns: Columns, members: Ints, arguments: Floats) -> list[Roots]:
-        """Return a point on the family, the most stable one found, for each member that has any."""
+        """Return the most stable point found on the continuum, for each member that has any."""
         found = []
         for start in range(0, len(members), _BLOCK):
             block = slice(start, start + _BLOCK)
@@ -74,18 +73,18 @@ class Family:
 
     def _sample(self, columns: Columns, members: Ints, given: Sequence[Any]) -> tuple[Roots, Any]:
         """Return the feasible roots, and a number that tells which inequalities each sample met."""
-        residuals = self._gauge
+        residuals = self._residuals
         points, entry = self._candidates.run(take(columns, members), members, given, anywhere=True)
         measures = residuals.measure(points, columns)
         conditions = residuals.conditions(points, measures, NEGLIGIBLE)
         weights = np.random.default_rng(0).integers(1, 2**40, len(conditions))
         signature = np.bincount(entry, 1 + weights @ conditions, minlength=len(members))
         good = accepted(residuals, points, measures)
-        return judge(residuals, points.take(good), measures.take(good), columns), signature
+        return classify(residuals, points.take(good), measures.take(good), columns), signature
 
 
-def representatives(roots: Roots, apart: float = 1e-6) -> Roots:
-    """Keep one of each member's points on a family, marked if the member has others apart."""
+def representatives(roots: Roots, apart: float = SAME) -> Roots:
+    """Keep one of each member's points on a continuum, marked if the member has others apart."""
     if not len(roots):
         return roots
     roots = roots.take(np.lexsort((*roots.states, roots.on_kink, roots.verdict, roots.member)))
@@ -94,7 +93,7 @@ def representatives(roots: Roots, apart: float = 1e-6) -> Roots:
     lowest = np.minimum.reduceat(roots.states, first, axis=1)
     spread = (highest - lowest > apart * np.maximum(abs(highest), abs(lowest))).any(axis=0)
 
-    # Among the best points, take one from the middle, away from the family's ends.
+    # Among the best points, take one from the middle, away from the continuum's ends.
     best = np.repeat(first, np.diff(first, append=len(roots)))
     alike = (roots.verdict == roots.verdict[best]) & (roots.on_kink == roots.on_kink[best])
     chosen = roots.take(first + np.add.reduceat(alike.astype(int), first) // 2)
