@@ -7,6 +7,7 @@ other module is private, and may change in any release.
 from stoichweb import models, plot, symbolic
 from stoichweb.analysis.bifurcations import BifurcationPoint, Branch, Diagram, bifurcations
 from stoichweb.analysis.boundaries import Boundaries, Curve, boundaries
+from stoichweb.analysis.checks import ModelCheck, ModelProblem, check
 from stoichweb.analysis.cycles import CycleBranch, LimitCycle, NoCycleError, limit_cycle
 from stoichweb.analysis.indices import BatchTrophicIndices, TrophicIndices, trophic_indices
 from stoichweb.analysis.sensitivities import (
@@ -34,6 +35,7 @@ from stoichweb.core.model import Model
 from stoichweb.core.spreadsheets import read_table
 from stoichweb.core.terms import limiting, synthesizing_unit
 from stoichweb.core.tracing import Symbols
+from stoichweb.core.units.conversion import convert
 from stoichweb.export.sbml import to_sbml
 from stoichweb.solvers.equilibria.batch_results import BatchEquilibria, BatchSteadyState
 from stoichweb.solvers.equilibria.driver import equilibria, steady_state
@@ -105,6 +107,11 @@ __all__ = [
     "Boundaries",
     "Curve",
     "LimitCycle",
+    # Units and budgets
+    "check",
+    "convert",
+    "ModelCheck",
+    "ModelProblem",
     # Export
     "to_sbml",
     # Errors
