@@ -7,6 +7,7 @@ from typing import Any
 
 import sympy
 
+from stoichweb.core.branches import per_capita
 from stoichweb.core.declarations import range_of
 from stoichweb.core.expressions.codegen import Compiled, compile_nodes
 from stoichweb.core.expressions.graph import (
@@ -69,6 +70,25 @@ class Equations:
             return value
 
         return self._form(chosen)
+
+    @functools.cached_property
+    def per_capita(self) -> tuple[Node | None, ...]:
+        """In the free form, rate / state for each state that is a factor of its own rate."""
+        form = self.free
+        return tuple(
+            balance
+            if divided
+            else None
+            if per_capita(rate, sympy.Symbol(x.value)) is None
+            else balance / x
+            for x, balance, divided, rate in zip(
+                self.states,
+                form.balances,
+                self.divided,
+                map(self.structure.expanded.get, self.structure.states),
+                strict=True,
+            )
+        )
 
     def _form(self, resolve: Callable[[int, Sequence[Node], Node], Node]) -> Form:
         structure = self.structure
