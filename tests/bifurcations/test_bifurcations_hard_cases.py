@@ -294,20 +294,56 @@ def test_both_species_collapse_into_a_singular_origin():
     check(sw.bifurcations(model, "m", 1, 3), ("transcritical", 2), rel=1e-8)
 
 
+def step(below, above, at):
+    return sympy.Piecewise((below, at < 0.4), (above, True))
+
+
 @pytest.mark.parametrize(
-    "rate",
+    ("rate", "expected"),
     [
-        lambda v: sympy.Piecewise((1, v.m < 0.4), (2, True)) - v.x,
-        lambda v: sympy.Piecewise((1, v.m < 0.4), (-1, True)) * (1 - v.x),
+        (lambda v: step(1, 2, v.m) - v.x, [("jump", 0.4)]),
+        (lambda v: step(1, -1, v.m) * (1 - v.x), [("corner", 0.4)]),
+        (lambda v: v.m - step(v.x, 3 * v.x - 0.8, v.x), [("corner", 0.4)]),
+        (lambda v: v.m - step(v.x, 0.8 - v.x, v.x), [("corner", 0.4)]),
+        (lambda v: v.m - v.x - step(0, 0.2, v.x), [("jump", 0.4), ("jump", 0.6)]),
+        (lambda v: v.m - v.x + step(0, 0.2, v.x), [("jump", 0.2), ("jump", 0.4)]),
+        (lambda v: v.m - v.x - step(0, (v.x - 0.4) ** 2, v.x), []),
     ],
 )
-def test_a_jump_is_reported_loudly(rate):
+def test_corners_and_jumps_are_named(rate, expected):
     model = sketch(lambda v: {"x": rate(v)}, pools="x", m=0)
-    with pytest.warns(UserWarning, match="near m=0.4.* no bifurcation explains"):
+    check(sw.bifurcations(model, "m", 0, 1), *expected, rel=1e-12)
+
+
+def test_a_type_one_intake_turns_a_branch_back_at_its_corner():
+    def rates(v):
+        intake = sympy.Piecewise((v.x, v.x < 1), (1, True))
+        return {"x": v.x * (1 - v.x / v.K) - intake * v.y, "y": v.y * (intake - 0.8 - 0.3 * v.y)}
+
+    diagram = sw.bifurcations(sketch(rates, species="x y", K=1), "K", 0.1, 8)
+    check(diagram, ("transcritical", 0.8), ("fold", 8 / 3), ("corner", 3), rel=1e-12)
+    assert diagram.points[2].changes_stability
+
+
+def test_a_change_that_nothing_explains_is_reported_loudly():
+    model = sketch(lambda v: {"x": sympy.atan(1 / (v.m - 0.4)) + 2 - v.x}, pools="x", m=0)
+    with pytest.warns(sw.StoichwebWarning, match="near m=0.4.* no bifurcation explains"):
         diagram = sw.bifurcations(model, "m", 0, 1)
     check(diagram, ("unexplained", 0.4), rel=1e-8)
     assert not diagram.complete
     assert "no bifurcation explains" in repr(diagram)
+
+
+def test_branches_that_cross_among_three_like_patches_are_no_fold():
+    def rates(v):
+        patches = {"x": v.x, "y": v.y, "z": v.z}
+        total = sum(patches.values())
+        return {n: x * (1 - x) * (x - 0.3) + v.c * (total - 3 * x) for n, x in patches.items()}
+
+    diagram = sw.bifurcations(sketch(rates, species="x y z", c=0), "c", 0.06, 0.08, samples=8)
+    assert summary(diagram.points)[0] == ["transcritical", "fold", "fold", "fold"]
+    assert diagram.points[0].value == approx(0.07, abs=1e-8)
+    assert len(diagram.points[0].branches) == 8
 
 
 def test_a_continuum_over_the_whole_range_is_refused():

@@ -44,8 +44,8 @@ def test_results_print_pickle_and_convert(diagram):
     assert set(copy.to_pandas("branches")["branch"]) == set(range(len(diagram.branches)))
     with pytest.raises(ValueError, match="Did you mean 'branches'"):
         diagram.to_pandas("branch")
-    with pytest.raises(ValueError, match="read-only"):
-        diagram.branches[0].values[0] = 0
+    diagram.branches[0].values[0] = -1
+    assert diagram.branches[0].values[0] != -1
     with pytest.raises(KeyError, match="no state or derived quantity 'z'"):
         diagram.branches[0]["z"]
 

@@ -174,8 +174,8 @@ def test_results_print_pickle_and_convert(andersen):
     assert "Fold curve" in repr(andersen.curves[0])
     frame = pickle.loads(pickle.dumps(andersen)).to_pandas()
     assert frame[frame["curve"] == 1]["N_T"].tolist() == andersen.curves[1]["N_T"].tolist()
-    with pytest.raises(ValueError, match="read-only"):
-        andersen.curves[0]["D"][0] = 1
+    andersen.curves[0]["D"][0] = -1
+    assert andersen.curves[0]["D"][0] != -1
 
 
 @pytest.mark.parametrize(

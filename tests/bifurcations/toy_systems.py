@@ -30,3 +30,8 @@ def harvested_prey(v):
 def summary(points):
     """Return the kinds and the values of some points."""
     return [point.kind for point in points], [point.value for point in points]
+
+
+def bazykin(v):
+    eaten = v.x * v.y / (1 + v.alpha * v.x)
+    return {"x": v.x - eaten - 0.01 * v.x**2, "y": eaten - v.y - v.delta * v.y**2}

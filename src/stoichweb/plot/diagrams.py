@@ -22,6 +22,9 @@ _STROKES: dict[str, dict[str, Any]] = {
     "unstable": {"linestyle": "--", "linewidth": 1},
 }
 _MARKERS = {"transcritical": "o", "hopf": "*", "fold": "s", "switch": "D", "switch-fold": "^"}
+_MARKERS |= {"corner": "d", "jump": "P", "cusp": "^", "bogdanov-takens": "s", "bautin": "o"}
+_NAMES = {"hopf": "Hopf", "switch": "switch of limitation"}
+_NAMES |= {"bogdanov-takens": "Bogdanov-Takens", "bautin": "Bautin"}
 _BAND = 0.18
 # Lines that agree this well are drawn once.
 _COINCIDENT = 1e-9
@@ -85,7 +88,7 @@ def bifurcation_diagram(
         fill_key(ax, "range of the cycle", facecolor=neutral, alpha=_BAND)
     for point in diagram.points:
         if unstable or any(each.verdict != "unstable" for each in point.branches):
-            look = _marker(point.kind)
+            look = marker(point.kind)
             heights = np.array([point.equilibrium[name] for name in shown])
             ax.plot([point.value] * len(shown), heights, zorder=4, gid=point.kind, **look)
             key(ax, kind_name(point.kind), **look)
@@ -96,7 +99,7 @@ def bifurcation_diagram(
 
 def kind_name(kind: str) -> str:
     """Return a kind of bifurcation as a legend names it."""
-    return {"hopf": "Hopf", "switch": "switch of limitation"}.get(kind, kind)
+    return _NAMES.get(kind, kind)
 
 
 def _uncovered(branch: Branch, earlier: Sequence[Branch], name: str) -> Floats:
@@ -111,7 +114,8 @@ def _uncovered(branch: Branch, earlier: Sequence[Branch], name: str) -> Floats:
     return np.where(near_a_gap, heights, np.nan)
 
 
-def _marker(kind: str) -> dict[str, Any]:
+def marker(kind: str) -> dict[str, Any]:
+    """Return how a kind of point is drawn."""
     return {
         "linestyle": "none",
         "marker": _MARKERS.get(kind, "X"),

@@ -17,7 +17,7 @@ from stoichweb.core.system import system_of
 from stoichweb.plot.batches import BATCH_RESULTS, BatchResults, series_of
 from stoichweb.plot.canvas import axes, check_kind, fill_key, finish, key
 from stoichweb.plot.colours import GREY, INK, PALE, fills, state_colours
-from stoichweb.plot.diagrams import kind_name
+from stoichweb.plot.diagrams import kind_name, marker
 from stoichweb.plot.labels import axis_label, regime_label, symbol
 from stoichweb.plot.lines import Series, cell_edges
 from stoichweb.solvers.equilibria.batch_results import BatchEquilibria, BatchSteadyState
@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 
 _DASHES = {"transcritical": "-", "hopf": "-", "switch": "--", "fold": "-."}
 _OTHER_DASH = (0, (4, 1, 1, 1, 1, 1))
+_CURVES_THROUGH = {"cusp": {"fold"}, "bogdanov-takens": {"fold", "hopf"}, "bautin": {"hopf"}}
 _FAINT: dict[str, Any] = {"linestyle": ":", "linewidth": 1}
 
 
@@ -108,7 +109,7 @@ def boundaries(
     legend: bool = True,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw the curves of bifurcation points in the plane of two parameters.
+    """Draw the curves of bifurcation points in two parameters, and mark the points on them.
 
     Parameters
     ----------
@@ -142,6 +143,10 @@ def boundaries(
     ax = axes(ax)
     curves = tuple(curve for curve in result.curves if curve.kind in (kinds or known))
     _draw_curves(ax, result, curves, (x, y), unstable=unstable)
+    for point in result.points:
+        if not kinds or not _CURVES_THROUGH[point.kind].isdisjoint(kinds):
+            ax.plot(point[x], point[y], zorder=4, gid=point.kind, **marker(point.kind))
+            key(ax, kind_name(point.kind), **marker(point.kind))
     ax.set(xlim=result.ranges[x], ylim=result.ranges[y])
     return finish(ax, axis_label(result.model, x), axis_label(result.model, y), legend, least=1)
 

@@ -15,7 +15,7 @@ from stoichweb.analysis.bifurcations.linking import LEFT, RIGHT, Links
 from stoichweb.analysis.bifurcations.lyapunov import first_lyapunov
 from stoichweb.analysis.bifurcations.results import BifurcationPoint, Branch, states_of
 from stoichweb.analysis.bifurcations.scan import ParameterScan
-from stoichweb.core.numerics.arrays import FrozenMap, Ints, read_only
+from stoichweb.core.numerics.arrays import FrozenMap, Ints
 from stoichweb.core.system import system_of
 from stoichweb.solvers.equilibria import readings
 from stoichweb.solvers.equilibria.equilibrium import Equilibrium
@@ -104,7 +104,7 @@ def _branch(
     return Branch(
         scan.model,
         axis.name,
-        read_only(values),
+        values,
         VERDICTS[samples.verdict[typical]],
         present,
         FrozenMap(readings.limitation(system, present, samples.least[:, typical].tolist())),

@@ -10,6 +10,7 @@ import numpy as np
 
 from stoichweb.core.errors import BadTypeError, BadValueError
 from stoichweb.core.model import Model
+from stoichweb.core.names import canonical
 from stoichweb.core.numerics.arrays import Bools, Floats
 from stoichweb.core.system import columns_of, system_of, values_of
 from stoichweb.core.values import check_number
@@ -42,6 +43,7 @@ class Axis:
         """Check what a user gave."""
         if not isinstance(name, str):
             raise BadTypeError(f'Give the parameter by its name, such as "S", not {name!r}.')
+        name = canonical(name)
         if name in model.options:
             raise BadValueError(
                 f"{name} is an option, which can't vary smoothly. Choose a parameter, and "

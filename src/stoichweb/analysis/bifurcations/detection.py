@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stoichweb.analysis.bifurcations.faces import EXIT, INVASION, LOSS, SWITCH, Face
+from stoichweb.analysis.bifurcations.faces import EXIT, INVASION, LOSS, SWITCH, THRESHOLD, Face
 from stoichweb.analysis.bifurcations.linking import LEFT, NONE, RIGHT, Links
 from stoichweb.analysis.bifurcations.locate import DETERMINANT, EIGENVALUE, Locator, Root
 from stoichweb.analysis.bifurcations.scan import ParameterScan
@@ -22,7 +22,7 @@ PITCHFORK, CONTINUUM, INFINITY, UNEXPLAINED = "pitchfork", "continuum", "infinit
 # A real eigenvalue passes through zero on a branch. The branches that meet there say what it is.
 CROSSING = "crossing"
 
-_KINDS = {INVASION: TRANSCRITICAL, LOSS: TRANSCRITICAL, EXIT: EXIT, SWITCH: SWITCH}
+_KINDS = {INVASION: TRANSCRITICAL, LOSS: TRANSCRITICAL}
 _EPSILON = float(np.finfo(float).eps)
 # Equilibria that agree to this relative difference may have been listed as one.
 _MERGED = 1e-5
@@ -52,6 +52,12 @@ class End(NamedTuple):
     @property
     def tangent(self) -> Floats:
         return self.links.samples.tangent[:, self.sample]
+
+    @property
+    def is_linked(self) -> bool:
+        """Whether the branch goes on through the point."""
+        neighbour = self.links.next if self.side == RIGHT else self.links.previous
+        return bool(neighbour[self.sample] != NONE)
 
     @property
     def interval(self) -> int:
@@ -99,6 +105,10 @@ def find_points(scan: ParameterScan) -> list[SpecialPoint]:
                 or detector.exit_at_pole(end)
                 or detector.unexplained([end])
             )
+    for point in detector.points:
+        if point.kind == FOLD and len(point.ends) > 2 and len({e.side for e in point.ends}) > 1:
+            point.kind = CROSSING  # the determinant is zero here too, but the branches go on
+            detector.cut_others(point, scan.links)
     return sorted(detector.points, key=lambda point: point.value)
 
 
@@ -125,10 +135,10 @@ class _Detector:
         signs = np.sign(links.samples.tests[:, chain])
         crossed = np.zeros(len(chain), dtype=bool)
         for row in np.flatnonzero((signs > 0).any(axis=1) & (signs < 0).any(axis=1)):
-            for a, b in _sign_changes(signs[row]):
+            for a, b in sign_changes(signs[row]):
                 crossed[a:b] = True
                 self._cross(links, chain[a : b + 1], int(row))
-        for a, b in _sign_changes(links.samples.verdict[chain] - NEUTRAL):
+        for a, b in sign_changes(links.samples.verdict[chain] - NEUTRAL):
             if not crossed[a:b].any():
                 ends = [End(links, chain[b - 1], RIGHT), End(links, chain[b], LEFT)]
                 self.add(self.unexplained(ends))
@@ -203,7 +213,7 @@ class _Detector:
         tests = end.links.samples.tests[:, end.sample]
         candidates = [
             row
-            for kind in (LOSS, SWITCH, EXIT)
+            for kind in (LOSS, SWITCH, EXIT, THRESHOLD)
             for row, indicator in enumerate(face.indicators)
             if indicator.kind == kind and tests[row] and abs(distances[row]) <= reach
         ]
@@ -220,6 +230,18 @@ class _Detector:
                 point.ends.append(end)
                 return True
         return False
+
+    def cut_others(self, point: SpecialPoint, faces: list[Links]) -> None:
+        """Add the branches that were linked straight through a crossing, with no sign changed."""
+        for links in (each for each in faces if each.face is point.root.face):
+            values = links.samples.value
+            passing = (
+                (links.next != NONE) & (values <= point.value) & (values[links.next] > point.value)
+            )
+            for i in np.flatnonzero(passing):
+                ends = [End(links, int(i), RIGHT), End(links, int(links.next[i]), LEFT)]
+                if all(end not in point.ends and self._reaches(end, point.root) for end in ends):
+                    point.ends += ends
 
     def _reaches(self, end: End, root: Root) -> bool:
         ahead = (root.values[0] - end.value) * end.side
@@ -281,7 +303,8 @@ def _label(face: Face, condition: int) -> tuple[str, str | None]:
     if condition == DETERMINANT:
         return FOLD, None
     indicator = face.indicators[condition]
-    return _KINDS[indicator.kind], None if indicator.kind == SWITCH else indicator.name
+    name = None if indicator.kind in (SWITCH, THRESHOLD) else indicator.name
+    return _KINDS.get(indicator.kind, indicator.kind), name
 
 
 def _solved(kind: str, name: str | None, root: Root, ends: list[End]) -> SpecialPoint:
@@ -307,7 +330,7 @@ def coincide(a: SpecialPoint, b: SpecialPoint) -> bool:
     return abs(a.value - b.value) <= 2 * (a.precision + b.precision) + _SAME_VALUE * abs(a.value)
 
 
-def _sign_changes(signs: Floats | Ints) -> Iterator[tuple[int, int]]:
+def sign_changes(signs: Floats | Ints) -> Iterator[tuple[int, int]]:
     """Yield the positions of opposite signs that have only zeros between them."""
     decided = np.flatnonzero(signs)
     for i in np.flatnonzero(np.diff(signs[decided])):

@@ -77,7 +77,7 @@ def bifurcations(
     limits = (axis.low, axis.high)
     found = envelopes(model, axis, branches, points) if cycles else ()
     return Diagram(
-        model, name, limits, branches, points, complete, doubts, axis.floor, cycles, found
+        model, axis.name, limits, branches, points, complete, doubts, axis.floor, cycles, found
     )
 
 
@@ -89,7 +89,7 @@ def doubts_about(scan: ParameterScan, points: list[SpecialPoint]) -> tuple[str, 
         listing = ", ".join(values[:5]) + (", ..." if len(values) > 5 else "")
         doubts.append(
             f"The equilibria of {scan.model!r} change near {name}={listing} in a way that no "
-            "bifurcation explains. The equations may jump or be singular there, or a search may "
+            "bifurcation explains. The equations may be singular there, or a search may "
             "have missed an equilibrium. Compare sw.equilibria on both sides."
         )
     if not scan.settled:

@@ -13,11 +13,16 @@ import numpy as np
 from stoichweb.core.expressions.calculus import derivatives, jacobian, magnitude
 from stoichweb.core.expressions.codegen import compile_nodes
 from stoichweb.core.expressions.equations import LEAST
-from stoichweb.core.expressions.graph import ZERO, Node, compare, constant, where
+from stoichweb.core.expressions.graph import ZERO, Node, compare, constant, substitute, where
+from stoichweb.core.expressions.kinks import switching_surfaces
 from stoichweb.core.numerics.arrays import Columns, Floats, Ints, stack
 from stoichweb.core.system import System, per_system
 
 INVASION, LOSS, EXIT, SWITCH = "invasion", "loss", "exit", "switch"
+# Where a Piecewise changes its formula.
+THRESHOLD = "threshold"
+# A threshold is solved for this far to each side of it, relatively, so that one formula holds.
+_HAIR = Fraction(1, 10**14)
 
 
 @dataclass(frozen=True)
@@ -87,6 +92,18 @@ class Face:
                 is_a, is_b = (compare("==", equations.choices[k], constant(i)) for i in (a, b))
                 gap = where(is_a + is_b, form.options[k][b] - form.options[k][a], ZERO)
                 yield Indicator(SWITCH, system.kinks[k].label, gap, (k, a, b))
+        # With each minimum held at each of its options, the surfaces left are the author's own.
+        zeros = dict.fromkeys(itertools.compress(equations.states, self.absent), ZERO)
+        held = [
+            {**zeros, **dict.fromkeys(equations.choices, constant(option))}
+            for option in range(max((len(each) for each in form.options), default=1))
+        ]
+        smooth = [node for each in held for node in substitute(form.balances, each)]
+        for surface in switching_surfaces(smooth):
+            for side in (_HAIR, -_HAIR):
+                yield Indicator(
+                    THRESHOLD, "", surface.gap + constant(side) * magnitude(surface.gap)
+                )
 
     def differentiate(self, nodes: Sequence[Node]) -> list[Node]:
         """Return each node's derivative by each unknown, row by row."""

@@ -42,6 +42,16 @@ class Root:
     # A bound on the error of each value, once solved.
     errors: Floats | None = None
 
+    def at(self, unknowns: Floats) -> "Root":
+        """Return the estimate with other values of the residents, and then of the axes."""
+        state, n = self.state.copy(), self.face.size
+        state[self.face.residents] = unknowns[:n]
+        return Root(self.face, self.choices, self.condition, state, unknowns[n:], self.eigenvalue)
+
+    @property
+    def unknowns(self) -> Floats:
+        return np.concatenate([self.state[self.face.residents], self.values])
+
 
 class Locator:
     """Newton's method for the special points of one model, on one or two axes."""
@@ -58,8 +68,8 @@ class Locator:
 
         With two axes, the values move only at right angles to ``normal``.
         """
-        face, n = root.face, root.face.size
-        start = unknowns = np.concatenate([root.state[face.residents], root.values])
+        n, start = root.face.size, root.unknowns
+        unknowns = start
         was_close = False
         for iteration in range(iterations):
             residuals, sizes, slopes, eigenvalue = self.equations(root)
@@ -74,7 +84,7 @@ class Locator:
                     slopes = np.vstack([slopes, np.concatenate([np.zeros(n), normal])])
                 held = _held_at_zero(unknowns[:n], residuals, slopes)
                 slopes[held] = np.eye(len(slopes))[held]
-                inverse = _inverse(slopes, unknowns)[:, : n + 1]
+                inverse = balanced_inverse(slopes, unknowns)[:, : n + 1]
                 inverse[held] = 0
             if is_done:
                 errors = 4 * np.abs(inverse[n:]) @ (misses + _ROUNDING * sizes)
@@ -85,9 +95,7 @@ class Locator:
             unknowns = unknowns - inverse @ residuals
             # A relative residual recognises a zero only when it is exact.
             unknowns[np.abs(unknowns) <= _ZERO * np.abs(start)] = 0
-            state = root.state.copy()
-            state[face.residents] = unknowns[:n]
-            root = Root(face, root.choices, root.condition, state, unknowns[n:], eigenvalue)
+            root = replace(root, eigenvalue=eigenvalue).at(unknowns)
         return None
 
     def equations(self, root: Root) -> tuple[Floats, Floats, Floats, complex]:
@@ -145,7 +153,7 @@ def _held_at_zero(states: Floats, residuals: Floats, slopes: Floats) -> Ints:
     return held
 
 
-def _inverse(matrix: Floats, unknowns: Floats) -> Floats:
+def balanced_inverse(matrix: Floats, unknowns: Floats) -> Floats:
     """Invert in no particular units. Where branches cross, this leaves out the lost direction."""
     sizes, columns = np.abs(matrix), np.abs(unknowns)
     for _ in range(2):

@@ -8,11 +8,11 @@ import numpy as np
 from stoichweb.analysis.bifurcations import detection as kinds
 from stoichweb.analysis.bifurcations.axis import Axis, columns_at
 from stoichweb.analysis.bifurcations.detection import End, SpecialPoint, coincide, find_points
-from stoichweb.analysis.bifurcations.faces import SWITCH
-from stoichweb.analysis.bifurcations.linking import LEFT, NONE, RIGHT
+from stoichweb.analysis.bifurcations.faces import SWITCH, THRESHOLD
 from stoichweb.analysis.bifurcations.locate import Root, eigenvectors
 from stoichweb.analysis.bifurcations.samples import evaluate_tests
 from stoichweb.analysis.bifurcations.scan import ParameterScan
+from stoichweb.analysis.bifurcations.thresholds import name_thresholds
 from stoichweb.core.model import Model
 from stoichweb.core.numerics.arrays import Floats
 from stoichweb.core.system import system_of
@@ -42,7 +42,7 @@ def settled_points(scan: ParameterScan) -> list[SpecialPoint]:
     points = [each for each in points if each.is_solved or 0 < each.ends[0].interval < last]
     for point in points:
         _rename(point, points)
-    return points
+    return name_thresholds(scan, points)
 
 
 def has_line(model: Model, axes: Sequence[Axis], root: Root, invader: str | None) -> bool:
@@ -119,12 +119,11 @@ def _changing_on_the_way(
     """Yield the ends that have another point before their own, as a Hopf point beside a fold."""
     points = [e for e in points if e.is_solved and scan.axis.is_inside(e.value, e.precision)]
     for links in scan.links:
-        loose = {LEFT: links.previous == NONE, RIGHT: links.next == NONE}
         pairs = [
             (point, end)
             for point in points
             for end in point.ends
-            if end.links is links and loose[end.side][end.sample]
+            if end.links is links and not end.is_linked and point.kind != THRESHOLD
         ]
         if not pairs:
             continue

@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from stoichweb.analysis.cycles import CycleBranch
+from stoichweb.core.display.frames import data_frame, series, side_by_side
 from stoichweb.core.display.plottable import Plottable
 from stoichweb.core.display.tables import Table, Tabular, format_cell
 from stoichweb.core.errors import BadValueError, suggest
 from stoichweb.core.extras import require
 from stoichweb.core.model import Model
-from stoichweb.core.numerics.arrays import Floats, read_only
+from stoichweb.core.names import free_name
+from stoichweb.core.numerics.arrays import Floats
 from stoichweb.core.system import columns_of, system_of
 from stoichweb.solvers.equilibria import readings
 from stoichweb.solvers.equilibria.equilibrium import SEARCHED, Equilibrium
@@ -83,11 +85,13 @@ class Branch(Tabular):
         ['S', 'P', 'H', 'C']
         """
         system = system_of(self.model)
-        columns: dict[str, Any] = {n: self[n] for n in (self.parameter, *system.quantities)}
-        for label in readings.labels(system):
-            columns[readings.limitation_column(label)] = self.limitation.get(label, "")
-        columns.update(present="+".join(self.present), verdict=self.verdict)
-        return require("pandas").DataFrame(columns)
+        named = {name: self[name] for name in (self.parameter, *system.quantities)}
+        own = {
+            readings.limitation_column(label): self.limitation.get(label, "")
+            for label in readings.labels(system)
+        }
+        own.update(present="+".join(self.present), verdict=self.verdict)
+        return data_frame(self.model, side_by_side({}, named, own), varied=[self.parameter])
 
     def _table(self) -> Table:
         names = [self.parameter, *self.model.state_names]
@@ -108,7 +112,8 @@ class BifurcationPoint(Tabular):
     kind : str
         "transcritical", "fold", "hopf", "switch" or "switch-fold". More rarely "pitchfork",
         "continuum" (an end of a line of equilibria at one value), "exit" (from the feasible
-        region), "infinity" (a state grows without bound) or "unexplained".
+        region), "infinity" (a state grows without bound), "corner" and "jump" (where a Piecewise
+        changes the slopes of the rates, or the rates themselves), or "unexplained".
     value : float
         Where it is, in the parameter's declared unit.
     precision : float
@@ -185,7 +190,7 @@ class BifurcationPoint(Tabular):
         >>> diagram.points[0].to_pandas()["species"]
         'H'
         """
-        return require("pandas").Series(_record(self))
+        return series(self.model, _record(self))
 
     def _table(self) -> Table:
         notes = [f"Precision: {self.precision:.1g}"]
@@ -194,11 +199,9 @@ class BifurcationPoint(Tabular):
 
 
 def _record(point: BifurcationPoint) -> dict[str, Any]:
-    return {
-        **point.equilibrium.state,
-        **{name: getattr(point, name) for name in _RECORDED},
-        "present": "+".join(point.equilibrium.present),
-    }
+    own = {name: getattr(point, name) for name in _RECORDED}
+    own["present"] = "+".join(point.equilibrium.present)
+    return side_by_side({}, point.equilibrium.state, own)
 
 
 def _row(point: BifurcationPoint) -> list[Any]:
@@ -286,14 +289,11 @@ class Diagram(Tabular, Plottable):
         >>> diagram.to_pandas()["kind"].tolist()
         ['transcritical', 'hopf', 'switch']
         """
-        pandas = require("pandas")
-        if what == "points":
-            columns = list(dict.fromkeys([*_RECORDED, "present", *self.model.state_names]))
-            return pandas.DataFrame([_record(point) for point in self.points], columns=columns)
-        if what != "branches":
-            raise BadValueError(f"what={what!r} is not a table. {suggest(what, _TABLES)}")
-        frames = [each.to_pandas().assign(branch=i) for i, each in enumerate(self.branches)]
-        return pandas.concat(frames, ignore_index=True) if frames else pandas.DataFrame()
+        if check_table(what, ("points", "branches")) == "points":
+            own, states = map(dict.fromkeys, ([*_RECORDED, "present"], self.model.state_names))
+            rows, columns = [*map(_record, self.points)], [*side_by_side(own, states, {})]
+            return data_frame(self.model, rows, columns=columns, varied=[self.parameter])
+        return stacked(self.branches, "branch")
 
     def _table(self) -> Table:
         low, high = self.range
@@ -322,7 +322,21 @@ class Diagram(Tabular, Plottable):
         return f"from {first:.6g} to {last:.6g}"
 
 
-_TABLES = ("points", "branches")
+def check_table(what: str, tables: tuple[str, ...]) -> str:
+    """Return the name of one of a result's tables."""
+    if what not in tables:
+        raise BadValueError(f"what={what!r} is not a table. {suggest(what, tables)}")
+    return what
+
+
+def stacked(
+    parts: Sequence[Branch | Curve], column: str, empty: Sequence[str] = ()
+) -> pd.DataFrame:
+    """Return the tables of some parts as one, with each part's index in a new column."""
+    frames = [each.to_pandas() for each in parts]
+    frames = [each.assign(**{free_name(column, each.columns): i}) for i, each in enumerate(frames)]
+    pandas = require("pandas")
+    return pandas.concat(frames, ignore_index=True) if frames else pandas.DataFrame(columns=empty)
 
 
 def community(part: Branch | Curve) -> str:
@@ -341,7 +355,7 @@ def read_along(model: Model, varied: Mapping[str, Floats], states: Floats, name:
     """Return a varied parameter, or a quantity at each of its values."""
     if name in varied:
         return varied[name]
-    return read_only(readings.quantity(system_of(model), name, states, columns_of(model, varied)))
+    return readings.quantity(system_of(model), name, states, columns_of(model, varied))
 
 
 def some_rows(columns: list[Floats]) -> list[list[float]]:

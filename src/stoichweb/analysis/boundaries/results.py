@@ -6,10 +6,18 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from stoichweb.analysis.bifurcations.results import community, read_along, some_rows
+import numpy as np
+
+from stoichweb.analysis.bifurcations.results import (
+    check_table,
+    community,
+    read_along,
+    some_rows,
+    stacked,
+)
+from stoichweb.core.display.frames import data_frame, side_by_side
 from stoichweb.core.display.plottable import Plottable
-from stoichweb.core.display.tables import Table, Tabular
-from stoichweb.core.extras import require
+from stoichweb.core.display.tables import Table, Tabular, format_cell
 from stoichweb.core.model import Model
 from stoichweb.core.numerics.arrays import Bools, Floats
 from stoichweb.core.system import system_of
@@ -80,21 +88,67 @@ class Curve(Tabular):
         ['S', 'e', 'P']
         """
         names = (*self.parameters, *system_of(self.model).quantities)
-        return require("pandas").DataFrame(
-            {
-                **{name: self[name] for name in names},
-                "kind": self.kind,
-                "species": self.species,
-                "present": "+".join(self.present),
-                "involves_stable": self.involves_stable,
-            }
+        own = {"kind": self.kind, "species": self.species, "present": "+".join(self.present)}
+        columns = side_by_side(
+            {},
+            {name: self[name] for name in names},
+            {**own, "involves_stable": self.involves_stable},
         )
+        return data_frame(self.model, columns, varied=self.parameters)
 
     def _table(self) -> Table:
         names = [*self.parameters, *self.model.state_names]
         about = f" for {self.species}" if self.species else ""
         title = f"{self.kind.capitalize()} curve{about} of {self.model!r}: {community(self)}"
         return Table(title, names, some_rows([self[name] for name in names]))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BoundaryPoint(Tabular):
+    """A point in the plane at which a curve of folds or of Hopf points changes its character.
+
+    ``point["a"]`` gives either parameter, a state or a derived quantity, in its declared unit.
+
+    Attributes
+    ----------
+    model : Model
+        Holds the values that don't vary.
+    kind : str
+        "cusp" (two folds meet, and alternative states begin), "bogdanov-takens" (a curve of Hopf
+        points ends on one of folds) or "bautin" (a Hopf point turns subcritical).
+    values : mapping
+        The two parameters there, in their declared units.
+    present : tuple of str
+        The species that are above zero there.
+
+    Examples
+    --------
+    >>> class Lake(sw.Model):
+    ...     P = sw.Pool("phosphorus")
+    ...     load, loss = sw.Parameter(0.1, "loading"), sw.Parameter(0.5, "flushing")
+    ...
+    ...     def rates(self, v):
+    ...         return {"P": v.load - v.loss * v.P + v.P**2 / (1 + v.P**2)}
+    >>> (point,) = sw.boundaries(Lake(), load=(0.05, 0.2), loss=(0.5, 0.7), lines=2).points
+    >>> point.kind, round(point["load"], 6), round(point["loss"], 6)
+    ('cusp', 0.125, 0.649519)
+    """
+
+    model: Model
+    kind: str
+    values: Mapping[str, float]
+    present: tuple[str, ...]
+    _state: Floats
+
+    def __getitem__(self, name: str) -> float:
+        """Return a parameter, a state or a derived quantity, in its declared unit."""
+        varied = {each: np.array([value]) for each, value in self.values.items()}
+        return float(read_along(self.model, varied, self._state[:, None], name)[0])
+
+    def _table(self) -> Table:
+        names = [*self.values, *self.model.state_names]
+        row = [self.kind, *(f"{self[name]:.9g}" for name in names)]
+        return Table(f"Point on the boundaries of {self.model!r}", ["kind", *names], [row])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -111,6 +165,8 @@ class Boundaries(Tabular, Plottable):
         On stable and unstable equilibria alike, in order of kind and species.
     complete : bool
         True if the equilibria were enumerated on every line, and each point there was traced.
+    points : tuple of BoundaryPoint
+        The cusps, Bogdanov-Takens points and Bautin points on the curves, in order of kind.
 
     Examples
     --------
@@ -124,9 +180,16 @@ class Boundaries(Tabular, Plottable):
     curves: tuple[Curve, ...]
     complete: bool
     _doubts: tuple[str, ...]
+    points: tuple[BoundaryPoint, ...] = ()
 
-    def to_pandas(self) -> pd.DataFrame:
-        """Return a row for each vertex of each curve, with its index in the column "curve".
+    def to_pandas(self, what: str = "curves") -> pd.DataFrame:
+        """Return the curves or the points as one table.
+
+        Parameters
+        ----------
+        what : str
+            "curves" gives a row for each vertex of each curve, with the curve's index in the
+            column "curve". "points" gives a row for each point.
 
         Returns
         -------
@@ -138,11 +201,12 @@ class Boundaries(Tabular, Plottable):
         >>> set(found.to_pandas()["species"])
         {'H'}
         """
-        pandas = require("pandas")
-        frames = [each.to_pandas().assign(curve=i) for i, each in enumerate(self.curves)]
-        if not frames:
-            return pandas.DataFrame(columns=[*self.ranges, "kind", "species", "curve"])
-        return pandas.concat(frames, ignore_index=True)
+        if check_table(what, ("curves", "points")) == "points":
+            names = [*self.ranges, *system_of(self.model).quantities]
+            named = {name: [point[name] for point in self.points] for name in names}
+            columns = side_by_side({}, named, {"kind": [point.kind for point in self.points]})
+            return data_frame(self.model, columns, varied=self.ranges)
+        return stacked(self.curves, "curve", [*self.ranges, "kind", "species", "curve"])
 
     def _table(self) -> Table:
         rows = [
@@ -157,6 +221,7 @@ class Boundaries(Tabular, Plottable):
         extent = " and ".join(f"{n} from {a:g} to {b:g}" for n, (a, b) in self.ranges.items())
         notes = [
             *([] if rows else ["There are no curves."]),
+            *(f"{each.kind.title()} point at {format_cell(each.values)}" for each in self.points),
             *(self._doubts or ([] if self.complete else [SEARCHED])),
         ]
         header = ["kind", "species", "community", "stable side", *self.ranges]

@@ -16,7 +16,7 @@ from stoichweb.analysis.bifurcations.detection import (
     SWITCH_FOLD,
     TRANSCRITICAL,
 )
-from stoichweb.analysis.bifurcations.faces import INVASION, SWITCH, face_of
+from stoichweb.analysis.bifurcations.faces import INVASION, SWITCH, THRESHOLD, face_of
 from stoichweb.analysis.bifurcations.locate import EIGENVALUE, Locator, Root, cofactors
 from stoichweb.analysis.bifurcations.naming import has_line
 from stoichweb.analysis.boundaries.plane import Plane
@@ -51,14 +51,14 @@ class CurveContinuation:
     """Traces the curves of one model in one plane."""
 
     def __init__(self, model: Model, plane: Plane) -> None:
-        self._model, self._plane = model, plane
-        self._locator = Locator(model, plane.axes)
+        self._model, self.plane = model, plane
+        self.locator = Locator(model, plane.axes)
         # False once a curve has stalled at its start, or met the limit on steps.
         self.finished = True
 
     def trace(self, root: Root, kind: str, across: int) -> list[Vertex]:
         """Return the curve through a point that was found with one axis, ``across``, fixed."""
-        seed = Vertex(root, self._plane.place(root.values), self._kind(root, kind) or kind)
+        seed = Vertex(root, self.plane.place(root.values), self._kind(root, kind) or kind)
         direction = np.eye(2)[across]
         forward = self._march(seed, direction)
         if len(forward) > 1 and forward[-1] is seed:
@@ -69,15 +69,15 @@ class CurveContinuation:
 
     def passes_through(self, path: list[Vertex], root: Root, across: int) -> bool:
         """Say whether a curve holds a point that was found with one axis fixed."""
-        offsets = np.array([vertex.place for vertex in path]) - self._plane.place(root.values)
+        offsets = np.array([vertex.place for vertex in path]) - self.plane.place(root.values)
         for i in np.flatnonzero(offsets[:-1, across] * offsets[1:, across] <= 0):
             if np.abs(offsets[i]).max() > 2 * _LONGEST:
                 continue
             share = np.nan_to_num(offsets[i, across] / (offsets[i] - offsets[i + 1])[across])
             start = _along(path[i].root, path[i + 1].root, share)
             start.values[across] = root.values[across]
-            found = self._locator.solve(start, np.eye(2)[across]) or start
-            apart = self._plane.place(found.values) - self._plane.place(root.values)
+            found = self.locator.solve(start, np.eye(2)[across]) or start
+            apart = self.plane.place(found.values) - self.plane.place(root.values)
             size = np.abs([path[i].root.state, path[i + 1].root.state]).max(axis=0)
             if (
                 np.abs(apart).max() < _SAME_PLACE
@@ -85,6 +85,17 @@ class CurveContinuation:
             ):
                 return True
         return False
+
+    def is_feasible(self, root: Root) -> bool:
+        """Say whether a solved point is within every bound, and on its own side of every kink."""
+        found, sizes, _ = root.face.linearize(*self.locator.arguments(root))
+        for row, indicator in enumerate(root.face.indicators):
+            tie, i = indicator.tie, root.face.size + row
+            sign = -1 if tie and root.choices[tie[0]] == tie[2] else 1
+            matters = indicator.kind not in (INVASION, THRESHOLD) and row != root.condition
+            if matters and sign * found[i] < -_FEASIBLE * sizes[i]:
+                return False
+        return True
 
     def _march(self, seed: Vertex, direction: Floats) -> list[Vertex]:
         path, step, run = [seed], _FIRST, 0
@@ -113,7 +124,7 @@ class CurveContinuation:
         return path
 
     def _first(self, seed: Vertex, move: Floats) -> Vertex | None:
-        start = replace(seed.root, values=self._plane.values(seed.place + move))
+        start = replace(seed.root, values=self.plane.values(seed.place + move))
         vertex = self._correct(start, move, seed.kind)
         return vertex if vertex and _distance(seed, vertex) <= 10 * _FIRST else None
 
@@ -129,7 +140,7 @@ class CurveContinuation:
             edge = room.argmin()
             normal, step, place[edge] = np.eye(2)[edge], room[edge], direction[edge] > 0
         start = _along(before.root, last.root, 1 + step / length)
-        start = replace(start, values=self._plane.values(place))
+        start = replace(start, values=self.plane.values(place))
         vertex = self._correct(start, normal, last.kind)
         if vertex is None or np.hypot(*(vertex.place - place)) > min(
             _STRAY, 0.3 * step + _PLACE_ROUNDING
@@ -143,30 +154,26 @@ class CurveContinuation:
     def _correct(self, start: Root, direction: Floats, kind: str) -> Vertex | None:
         # Where two branches cross, the equations have a double root and Newton's method is slow.
         is_slow = kind == PITCHFORK or (start.condition == EIGENVALUE and kind != HOPF)
-        normal = self._plane.normal(direction, start.values)
-        root = self._locator.solve(start, normal, iterations=60 if is_slow else 10)
+        normal = self.plane.normal(direction, start.values)
+        root = self.locator.solve(start, normal, iterations=60 if is_slow else 10)
         if root is None:
             return None
         if np.count_nonzero(direction) == 1:
             root = replace(root, values=np.where(direction, start.values, root.values))
-        place = self._plane.place(root.values)
+        place = self.plane.place(root.values)
         found = self._kind(root, kind) if ((place >= 0) & (place <= 1)).all() else None
         return Vertex(root, place, found) if found else None
 
     def _kind(self, root: Root, kind: str) -> str | None:
         """Return what a solved point is, or None if it is not feasible or not on its branch."""
+        if not self.is_feasible(root):
+            return None
         face, n = root.face, root.face.size
-        state, columns, choices = self._locator.arguments(root)
-        found, sizes, slopes = face.linearize(state, columns, choices)
-        for row, indicator in enumerate(face.indicators):
-            sign = -1 if indicator.tie and choices[indicator.tie[0]] == indicator.tie[2] else 1
-            matters = indicator.kind != INVASION and row != root.condition
-            if matters and sign * found[n + row] < -_FEASIBLE * sizes[n + row]:
-                return None
         if kind in (SWITCH, SWITCH_FOLD):
             # The branch turns back at a kink if the determinant changes its sign there.
-            beyond = face.linearize(state, columns, other_side(root))[2]
-            signs = np.linalg.slogdet(np.array([slopes[:n, :n], beyond[:n, :n]]))[0]
+            state, columns, choices = self.locator.arguments(root)
+            sides = [face.linearize(state, columns, c)[2] for c in (choices, other_side(root))]
+            signs = np.linalg.slogdet(np.array(sides)[:, :n, :n])[0]
             return SWITCH_FOLD if signs.prod() < 0 else SWITCH
         if root.condition >= 0 and face.indicators[root.condition].kind == INVASION:
             return CONTINUUM if self._starts_line(root, kind) else TRANSCRITICAL
@@ -176,12 +183,12 @@ class CurveContinuation:
 
     def _starts_line(self, root: Root, kind_before: str) -> bool:
         """Say whether an invader joins a line of equilibria, which needs singular equations."""
-        system, axes = system_of(self._model), self._plane.axes
+        system, axes = system_of(self._model), self.plane.axes
         invader = root.face.indicators[root.condition].name
         absent = zip(system.states, root.face.absent, strict=True)
         others = tuple(gone and name != invader for name, gone in absent)
         fuller = face_of(system, others, tuple(axis.indices for axis in axes))
-        matrix, magnitudes = fuller.per_capita.at(*self._locator.arguments(root))
+        matrix, magnitudes = fuller.per_capita.at(*self.locator.arguments(root))
         weights = cofactors(matrix)
         if not abs(weights @ matrix.ravel()) <= _FEASIBLE * np.abs(weights) @ magnitudes.ravel():
             return False

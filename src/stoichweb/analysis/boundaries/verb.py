@@ -22,13 +22,14 @@ from stoichweb.analysis.bifurcations.locate import Root
 from stoichweb.analysis.bifurcations.naming import settled_points
 from stoichweb.analysis.bifurcations.samples import spectrum
 from stoichweb.analysis.bifurcations.scan import ParameterScan
+from stoichweb.analysis.boundaries.codimension_two import codimension_two
 from stoichweb.analysis.boundaries.plane import Plane
-from stoichweb.analysis.boundaries.results import Boundaries, Curve
+from stoichweb.analysis.boundaries.results import Boundaries, BoundaryPoint, Curve
 from stoichweb.analysis.boundaries.tracing import CurveContinuation, Vertex, other_side
 from stoichweb.core.arguments import model_of
 from stoichweb.core.errors import BadTypeError, BadValueError, StoichwebWarning
 from stoichweb.core.model import Model
-from stoichweb.core.numerics.arrays import Bools, Floats, FrozenMap, read_only
+from stoichweb.core.numerics.arrays import Bools, Floats, FrozenMap
 from stoichweb.core.numerics.tolerances import NEGLIGIBLE
 from stoichweb.core.system import system_of
 from stoichweb.solvers.equilibria import readings
@@ -57,7 +58,8 @@ def boundaries(model: Model, /, *, lines: int = 10, **ranges: tuple[float, float
     """Find the curves of bifurcation points in the plane of two parameters.
 
     The points of `bifurcations` are found along some lines in each direction, and each is then
-    followed for as long as it is feasible. Every vertex is solved for, not read off a grid.
+    followed for as long as it is feasible. Every vertex is solved for, not read off a grid, and
+    so are the cusps, Bogdanov-Takens points and Bautin points on the curves.
 
     Parameters
     ----------
@@ -89,6 +91,7 @@ def boundaries(model: Model, /, *, lines: int = 10, **ranges: tuple[float, float
     axes = _axes(model, ranges)
     count = check_count("lines", lines, 1, MAX_LINES)
     curves: list[Curve] = []
+    paths = []
     with np.errstate(all="ignore"):
         plane = Plane(axes)
         seeds, enumerated, doubts = _seeds(model, plane, count)
@@ -96,6 +99,7 @@ def boundaries(model: Model, /, *, lines: int = 10, **ranges: tuple[float, float
         while seeds:
             seed = seeds.pop(0)
             path = continuation.trace(seed.root, seed.kind, seed.across)
+            paths.append(path)
             curves += _curves(model, plane, path, seed.name)
             seeds = [
                 each
@@ -103,6 +107,7 @@ def boundaries(model: Model, /, *, lines: int = 10, **ranges: tuple[float, float
                 if each.family != seed.family
                 or not continuation.passes_through(path, each.root, each.across)
             ]
+        points = tuple(_point(model, plane, each) for each in codimension_two(continuation, paths))
     if not continuation.finished:
         doubts.append(
             "A curve winds too much, or is too singular, to be followed to its end. Take shorter "
@@ -110,9 +115,12 @@ def boundaries(model: Model, /, *, lines: int = 10, **ranges: tuple[float, float
         )
     for doubt in doubts:
         warnings.warn(doubt, StoichwebWarning, stacklevel=2)
-    curves.sort(key=lambda curve: (curve.kind, curve.species or "", *(curve[n][0] for n in ranges)))
+    curves.sort(
+        key=lambda curve: (curve.kind, curve.species or "", *(curve[a.name][0] for a in axes))
+    )
     limits = FrozenMap[tuple[float, float]]({axis.name: (axis.low, axis.high) for axis in axes})
-    return Boundaries(model, limits, tuple(curves), enumerated and not doubts, tuple(doubts))
+    complete = enumerated and not doubts
+    return Boundaries(model, limits, tuple(curves), complete, tuple(doubts), points)
 
 
 def _axes(model: Model, ranges: Mapping[str, Any]) -> list[Axis]:
@@ -184,12 +192,20 @@ def _curves(model: Model, plane: Plane, path: list[Vertex], name: str | None) ->
             middle.face.indicators[middle.condition].name if is_switch else name,
             present,
             FrozenMap(readings.limitation(system, present, least.tolist())),
-            read_only(
-                _has_stable_side(middle, kind, states, columns_at(model, plane.axes, values))
-            ),
-            read_only(values),
+            _has_stable_side(middle, kind, states, columns_at(model, plane.axes, values)),
+            values,
             states,
         )
+
+
+def _point(model: Model, plane: Plane, vertex: Vertex) -> BoundaryPoint:
+    system, root = system_of(model), vertex.root
+    state = np.clip(root.state, *np.array(system.state_bounds).T)
+    values = {
+        axis.name: value for axis, value in zip(plane.axes, root.values.tolist(), strict=True)
+    }
+    present = readings.present_species(system, state.tolist())
+    return BoundaryPoint(model, vertex.kind, FrozenMap(values), present, state)
 
 
 def _has_stable_side(root: Root, kind: str, states: Floats, columns: list[Any]) -> Bools:
