@@ -6,7 +6,7 @@ other module is private, and may change in any release.
 
 from stoichweb import models, plot, symbolic
 from stoichweb.analysis.bifurcations import BifurcationPoint, Branch, Diagram, bifurcations
-from stoichweb.analysis.boundaries import Boundaries, Curve, boundaries
+from stoichweb.analysis.boundaries import Boundaries, BoundaryPoint, Curve, boundaries
 from stoichweb.analysis.checks import ModelCheck, ModelProblem, check
 from stoichweb.analysis.cycles import CycleBranch, LimitCycle, NoCycleError, limit_cycle
 from stoichweb.analysis.indices import BatchTrophicIndices, TrophicIndices, trophic_indices
@@ -132,6 +132,7 @@ __all__ = [
     "StoichwebWarning",
     "Symbols",
     "read_table",
+    "BoundaryPoint",
     # Modules
     "models",
     "plot",
