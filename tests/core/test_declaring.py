@@ -136,7 +136,7 @@ def test_bad_declarations(declare, message):
         (lambda: HallGrazers(q=(0.1, -2)), "q2=-2.0 is outside"),
         (lambda: HallGrazers(q=(), d=()), "1 or more"),
         (lambda: HallGrazers(q3=0.1), "no parameter 'q3'"),
-        (lambda: HallGrazers(q=np.ones(101), d=0.1), "limit for a guild is 100"),
+        (lambda: HallGrazers(q=np.ones(301), d=0.1), "limit for a guild is 300"),
         (lambda: LerouxLoreau(feeding="donnor"), "Did you mean 'donor'"),
         (lambda: LerouxLoreau.preset("fig2"), "Did you mean 'fig2a'"),
         (lambda: LerouxLoreau().without("R"), "no species 'R'"),

@@ -6,7 +6,11 @@ from dataclasses import KW_ONLY, dataclass
 from numbers import Real
 from typing import Any, TypeAlias, TypeVar
 
+from numpy.typing import ArrayLike
+
 from stoichweb.core.errors import ModelError, suggest
+from stoichweb.core.guilds import Matrix, as_square, is_nested, is_sequence
+from stoichweb.core.units.conversion import in_declared_unit, is_quantity
 
 _Method = TypeVar("_Method", bound=Callable[..., Any])
 _Bounds: TypeAlias = tuple[float | None, float | None]
@@ -27,7 +31,7 @@ class Species:
     description : str
         What it is, in a few words.
     unit : str, optional
-        Its unit, for tables and axes. Nothing is converted.
+        Its unit, for tables, axes and `check`.
     role : {"producer", "herbivore", "predator"}, optional
         Its trophic level. `trophic_indices` works from these.
     initial : float, default 1
@@ -64,7 +68,7 @@ class Pool:
     description : str
         What it is, in a few words.
     unit : str, optional
-        Its unit, for tables and axes. Nothing is converted.
+        Its unit, for tables, axes and `check`.
     initial : float, optional
         Where a simulation starts unless told otherwise, in `unit`. By default 1, or the
         nearest value within `bounds`.
@@ -100,12 +104,14 @@ class Parameter:
 
     Parameters
     ----------
-    default : float or tuple of float
-        Its value unless one is given, in `unit`. A tuple implies `indexed`.
+    default : float or array_like
+        Its value unless one is given, in `unit`. A sequence implies `indexed`. A square matrix
+        has a row and a column for each member of the guild: ``v.A`` is then an array, for
+        ``v.A @ v.N`` or ``v.A[i, j]``, and the entry ``v.A[0, 1]`` has the name ``A1_2``.
     description : str
         What it is, in a few words.
     unit : str, optional
-        Its unit, for tables and axes. Nothing is converted.
+        Its unit, for tables, axes and `check`. A Pint quantity is converted to it.
     bounds : (float, float), default (0, inf)
         The allowed range, ends included. ``None`` is no bound.
     source : str, optional
@@ -123,7 +129,7 @@ class Parameter:
     True
     """
 
-    default: float | Sequence[float]
+    default: float | Sequence[float] | ArrayLike
     description: str
     _: KW_ONLY
     unit: str = ""
@@ -136,9 +142,12 @@ class Parameter:
         _check_description(self.description, 'sw.Parameter(0.5, "growth rate")')
         _check_role(self.role, PARAMETER_ROLES)
         range_of(self)
-        if isinstance(self.default, tuple | list):
-            object.__setattr__(self, "default", tuple(self.default))
-            object.__setattr__(self, "indexed", True)
+        default: Any = plain(repr(self.description), self.default, self.unit)
+        if is_nested(default):
+            default = Matrix(map(tuple, as_square(repr(self.description), default).tolist()))
+        elif is_sequence(default):
+            default = tuple(default.tolist() if hasattr(default, "tolist") else default)
+        vars(self).update(default=default, indexed=self.indexed or isinstance(default, tuple))
 
 
 @dataclass(frozen=True)
@@ -202,7 +211,7 @@ def derived(
     description : str
         What it is, in a few words.
     unit : str, optional
-        Its unit, for tables and axes. Nothing is converted.
+        Its unit, for tables, axes and `check`.
     nonnegative : bool, default False
         States at which it is negative are infeasible. Use this for nutrient budgets.
     conserved : bool, default False
@@ -233,6 +242,18 @@ def derived(
         return method
 
     return mark
+
+
+def plain(name: str, value: object, unit: str) -> object:
+    """Turn a Pint quantity into numbers in a declared unit. Anything else passes through."""
+    return in_declared_unit(name, value, unit) if is_quantity(value) else value
+
+
+def axes_of(declaration: Declaration | None) -> int:
+    """Return 2 for a matrix, 1 for a guild or trait, and 0 for anything else."""
+    if isinstance(declaration, Parameter) and isinstance(declaration.default, Matrix):
+        return 2
+    return int(getattr(declaration, "indexed", False))
 
 
 def range_of(declaration: Species | Pool | Parameter) -> tuple[float, float]:
@@ -267,7 +288,7 @@ def _check_role(role: str | None, roles: tuple[str, ...]) -> None:
 
 def _check_initial(state: Species | Pool) -> None:
     low, high = range_of(state)
-    initial: Any = state.initial
+    initial = vars(state)["initial"] = plain("initial", state.initial, state.unit)
     if not (isinstance(initial, Real) and math.isfinite(initial) and low <= float(initial) <= high):
         raise ModelError(
             f"initial={initial!r} of {state.description!r} must be a number "

@@ -3,6 +3,10 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+_MAX_LISTED = 40
+# Names this alike, by difflib's ratio, differ by about one letter in six.
+MISSPELT = 0.82
+
 
 class StoichwebError(Exception):
     """The base of every error that stoichweb raises on purpose.
@@ -137,13 +141,18 @@ class StoichwebWarning(UserWarning):
     """
 
 
+def nearest(name: object, known: Iterable[str], alike: float = 0.6) -> str | None:
+    """Return the known name that is most like this one, in any case, if one is alike enough."""
+    folded = {each.lower(): each for each in reversed(list(known))}
+    matches = get_close_matches(str(name).lower(), folded, n=1, cutoff=alike)
+    return folded[matches[0]] if matches else None
+
+
 def suggest(name: object, known: Iterable[str]) -> str:
-    """Return a sentence with the nearest valid name, if one is near, and all the valid ones."""
+    """Return a sentence with the nearest valid name, if one is near, and the valid ones."""
     names = list(known)
     if not names:
         return "There are none to choose from."
-    text = str(name)
-    folded = [each.lower() for each in names]
-    nearest = get_close_matches(text.lower(), folded, n=1)
-    guess = f"Did you mean {names[folded.index(nearest[0])]!r}? " if nearest else ""
-    return f"{guess}Choose from: {', '.join(names)}."
+    guess = f"Did you mean {meant!r}? " if (meant := nearest(name, names)) else ""
+    rest = f" and {len(names) - _MAX_LISTED:,} more" if len(names) > _MAX_LISTED else ""
+    return f"{guess}Choose from: {', '.join(names[:_MAX_LISTED])}{rest}."

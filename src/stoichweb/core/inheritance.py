@@ -2,9 +2,10 @@
 
 import dataclasses
 import warnings
-from difflib import get_close_matches
 from numbers import Real
 from typing import Any
+
+import numpy as np
 
 from stoichweb.core.declarations import (
     DECLARES,
@@ -14,8 +15,10 @@ from stoichweb.core.declarations import (
     Parameter,
     Pool,
     Species,
+    axes_of,
 )
-from stoichweb.core.errors import ModelError, StoichwebWarning
+from stoichweb.core.errors import MISSPELT, ModelError, StoichwebWarning, nearest
+from stoichweb.core.guilds import is_sequence
 from stoichweb.core.structure import TIME
 
 # Members that `Model` gains are not added here: a user's model may already declare the name,
@@ -64,10 +67,12 @@ def collect_declarations(cls: type) -> dict[str, Declaration]:
                 continue
             elif member is None:
                 del found[name]
-            elif isinstance(inherited, Parameter | Option) and isinstance(
-                member, Real | str | tuple
+            elif isinstance(inherited, Parameter | Option) and (
+                isinstance(member, Real | str) or is_sequence(member)
             ):
-                found[name] = dataclasses.replace(inherited, default=member)  # type: ignore[arg-type]
+                if axes_of(inherited) == 2 and isinstance(member, Real):
+                    member = np.full(np.shape(inherited.default), member)
+                found[name] = dataclasses.replace(inherited, default=member)
             else:
                 kind = "state" if isinstance(inherited, Species | Pool) else "declaration"
                 raise ModelError(
@@ -81,12 +86,12 @@ def _warn_of_misspelling(cls: type, name: str, found: dict[str, Declaration]) ->
     """A method that nearly overrides a term would leave the old term in use, in silence."""
     if name.startswith("_") or any(hasattr(base, name) for base in cls.__bases__):
         return
-    terms = {n.lower(): n for n, each in found.items() if isinstance(each, Derived)}
-    for near in get_close_matches(name.lower(), terms, n=1, cutoff=0.82):
-        if terms[near] not in vars(cls):
-            warnings.warn(
-                f"{cls.__name__}.{name} overrides nothing. Did you mean {terms[near]}? "
-                "If it is a helper, begin its name with an underscore.",
-                StoichwebWarning,
-                stacklevel=4,
-            )
+    terms = [term for term, each in found.items() if isinstance(each, Derived)]
+    meant = nearest(name, terms, MISSPELT)
+    if meant and meant not in vars(cls):
+        warnings.warn(
+            f"{cls.__name__}.{name} overrides nothing. Did you mean {meant}? "
+            "If it is a helper, begin its name with an underscore.",
+            StoichwebWarning,
+            stacklevel=4,
+        )

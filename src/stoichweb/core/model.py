@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import chain
 from os import PathLike
 from typing import TYPE_CHECKING, Any, ClassVar, NoReturn, Self, cast
 from weakref import WeakKeyDictionary
@@ -13,10 +15,14 @@ from numpy.typing import ArrayLike
 
 from stoichweb.core import pickling
 from stoichweb.core.batch import Batch
+from stoichweb.core.budgets.elimination import eliminate
 from stoichweb.core.declarations import Declaration, Option, Parameter
 from stoichweb.core.display import description
-from stoichweb.core.errors import BadTypeError, BadValueError, ModelError, suggest
+from stoichweb.core.errors import BadTypeError, BadValueError, ModelError, StoichwebWarning, suggest
+from stoichweb.core.guilds import elements_of
 from stoichweb.core.inheritance import Setting, collect_declarations
+from stoichweb.core.lineage import slips
+from stoichweb.core.names import canonical, canonical_keys
 from stoichweb.core.numerics.arrays import Floats, FrozenMap
 from stoichweb.core.sampling import lay_out, lay_out_table
 from stoichweb.core.settings import Settings, model_with
@@ -41,7 +47,7 @@ class Model:
 
     Parameters
     ----------
-    **values : float, tuple of float or str
+    **values : float, array_like or str
         Parameters and options that differ from their defaults, in their declared units.
 
     Attributes
@@ -75,6 +81,10 @@ class Model:
     _values: tuple[float, ...]
 
     def __init_subclass__(cls) -> None:
+        for name, member in list(vars(cls).items()):  # type() leaves names as they were typed
+            if canonical(name) != name:
+                delattr(cls, name)
+                setattr(cls, canonical(name), member)
         cls._declarations = collect_declarations(cls)
         for name, declaration in cls._declarations.items():
             if isinstance(declaration, Parameter | Option) and name in vars(cls):
@@ -87,6 +97,8 @@ class Model:
         cls = type(self)
         chosen = resolve(cls.__name__, self._declarations, self._defaults(), values)
         self._set_up(Settings(*chosen, surroundings=surroundings(cls)))
+        if doubt := slips(self):
+            warnings.warn(doubt, StoichwebWarning, stacklevel=2)
 
     def rates(self, v: Symbols) -> dict[str, Any]:
         """Return each state's rate of change. Every model defines this.
@@ -102,7 +114,7 @@ class Model:
         -------
         dict
             From each state's name to an expression, in the state's unit per unit of time. A
-            guild's name takes a list.
+            guild's name takes a list or an array.
 
         Examples
         --------
@@ -190,7 +202,7 @@ class Model:
 
         Parameters
         ----------
-        **values : float, tuple of float or str
+        **values : float, array_like or str
             Parameters and options, in their declared units.
 
         Returns
@@ -226,13 +238,47 @@ class Model:
         for name in species:
             if not isinstance(name, str):
                 raise BadTypeError(f'Name each species on its own, as in without("C"): {name!r}.')
-            members = set(system.elements.get(name, (name,))) & set(system.species)
+            members = set(system.elements.get(canonical(name), [canonical(name)])) & set(
+                system.species
+            )
             if not members:
                 raise BadValueError(
                     f"{system.name} has no species {name!r}. {suggest(name, system.species)}"
                 )
             removed |= members
         return self._vary({}, frozenset(removed))
+
+    def eliminate(self, state: str, total: str = "T") -> Model:
+        """Return a closed model in which one state is what its conserved total leaves over.
+
+        The total is a sum of states, and of species times their quotas. It is found, unless one
+        is declared with ``conserved=True``, and is proved for all values of the parameters. The
+        new model's options and the size of its guild are fixed.
+
+        Parameters
+        ----------
+        state : str
+            Usually the free nutrient. It becomes a derived quantity, and keeps its bounds.
+        total : str, default "T"
+            The name of the new parameter. Its default is the total of the initial values.
+
+        Returns
+        -------
+        Model
+
+        Examples
+        --------
+        >>> class Closed(sw.Model):
+        ...     N = sw.Pool("free phosphorus", initial=8)
+        ...     A = sw.Species("algae", initial=4)
+        ...     def rates(self, v):
+        ...         growth = v.A * (v.N - 2)
+        ...         return {"A": growth, "N": -0.5 * growth}
+        >>> budget = Closed().eliminate("N", total="T")
+        >>> budget.T, sw.steady_state(budget.replace(T=5))["A"]
+        (10.0, 6.0)
+        """
+        return eliminate(self, canonical(state), canonical(total))
 
     @classmethod
     def preset(cls, name: str, /, **values: Any) -> Self:
@@ -242,7 +288,7 @@ class Model:
         ----------
         name : str
             The preset.
-        **values : float, tuple of float or str
+        **values : float, array_like or str
             Further changes, in their declared units.
 
         Returns
@@ -258,7 +304,7 @@ class Model:
             raise BadValueError(
                 f"{cls.__name__} has no preset {name!r}. {suggest(name, cls.presets)}"
             )
-        return cls(**{**cls.presets[name], **values})
+        return cls(**{**canonical_keys(cls.presets[name]), **canonical_keys(values)})
 
     def grid(self, /, **values: ArrayLike) -> Batch:
         """Return a batch of every combination of some parameters' values.
@@ -344,15 +390,13 @@ class Model:
                     "sw.Parameter."
                 )
             known.setdefault(key, trace(self, self._declarations, options, size, removed))
-        flat: list[float] = []
-        for value in settings.parameters.values():
-            flat += value if isinstance(value, tuple) else [value]
+        flat = chain.from_iterable(map(elements_of, settings.parameters.values()))
         vars(self).update(_system=known[key], _values=tuple(flat))
 
     def _evaluate(self, part: Part, t: float, y: Any) -> Floats:
         names = self._system.states
-        if hasattr(y, "keys") and set(y.keys()) == set(names):
-            y = [y[name] for name in names]
+        if hasattr(y, "keys") and (by_name := canonical_keys(y)).keys() == names.keys():
+            y = [by_name[name] for name in names]
         state = np.empty(0) if isinstance(y, Mapping) else np.asarray(y, dtype=float)
         if state.shape[:1] != (len(names),):
             raise BadValueError(f"y needs one value for each of {', '.join(names)}, not {y!r}.")

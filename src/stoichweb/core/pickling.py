@@ -13,8 +13,11 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary, WeakValueDictionary
 
+import numpy as np
+
 from stoichweb.core.declarations import Declaration, Derived, Option, derived
 from stoichweb.core.errors import ModelError, StoichwebError
+from stoichweb.core.lineage import citation_of
 from stoichweb.core.settings import Settings, declarations_of, model_with, settings_of, whole_web
 from stoichweb.core.surroundings import surroundings
 from stoichweb.core.system import System, system_of
@@ -49,9 +52,8 @@ def reduce(model: Model, base: type[Model]) -> tuple[Any, ...]:
         return _rebuild, (cls, values, *rest)
     token = _tokens.setdefault(cls, uuid.uuid4().hex)
     _classes.setdefault(token, cls)
-    attributes = {
-        name: getattr(cls, name) for name in ("__module__", "__doc__", "citation", "time_unit")
-    }
+    attributes = {name: getattr(cls, name) for name in ("__module__", "__doc__", "time_unit")}
+    attributes["citation"] = citation_of(model)
     try:  # the whole web, so that a stand-in can serve with and without the removed species
         whole = whole_web(model)
         source = model if system_of(whole).consulted & system_of(model).removed else whole
@@ -118,7 +120,7 @@ def _stand_in(base: type[Model], blueprint: _Blueprint, values: Mapping[str, Any
         return lambda self, v: replay(name, v) if name in system.written else NotImplemented
 
     def rates(self: Model, v: Any) -> dict[str, Any]:
-        resized = any(len(getattr(v, n)) != len(each) for n, each in system.elements.items())
+        resized = any(np.size(v[n]) != len(each) for n, each in system.elements.items())
         if resized or any(v.has(n) == (n in blueprint.removed) for n in system.consulted):
             raise ModelError(
                 f"This {system.name} was unpickled without its class, which that change "

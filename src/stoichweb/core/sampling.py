@@ -17,11 +17,12 @@ from stoichweb.core.errors import (
     TooLargeError,
     suggest,
 )
+from stoichweb.core.guilds import Matrix, is_nested, is_sequence
 from stoichweb.core.layout import Layout
 from stoichweb.core.names import canonical, canonical_keys
 from stoichweb.core.numerics.arrays import Floats, Strings, read_only
 from stoichweb.core.system import system_of
-from stoichweb.core.values import check_numbers, is_blank, is_sequence
+from stoichweb.core.values import check_numbers, is_blank
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,7 +35,12 @@ MAX_MEMBERS = 10_000_000
 def lay_out(model: Model, values: Mapping[str, Any], *, paired: bool) -> Layout:
     """Check the keywords of `Model.grid` or `Model.samples`. Only samples may have blanks."""
     values = canonical_keys(values)
-    sequences = {name: value for name, value in values.items() if is_sequence(value)}
+    matrices = {name for name, value in model.parameters.items() if isinstance(value, Matrix)}
+    sequences = {
+        name: value
+        for name, value in values.items()
+        if is_sequence(value) and not (name in matrices and is_nested(value))
+    }
     model = model.replace(**{n: value for n, value in values.items() if n not in sequences})
     shape = _shape({name: len(value) for name, value in sequences.items()}, paired)
     system = system_of(model)
@@ -45,7 +51,8 @@ def lay_out(model: Model, values: Mapping[str, Any], *, paired: bool) -> Layout:
                 f"{name} is an option, which changes the equations. "
                 f"Make one batch for each choice, with model.replace({name}=...)."
             )
-        for i in () if name in model.options else system.parameter_indices(name):
+        is_base = name in model.options or (name in matrices and name not in sequences)
+        for i in () if is_base else system.parameter_indices(name):
             other = set_by.setdefault(i, name)
             if other != name and (name in sequences or other in sequences):
                 raise BadValueError(

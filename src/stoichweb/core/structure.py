@@ -34,7 +34,7 @@ class Structure:
     states: Mapping[str, Species | Pool]
     parameters: Mapping[str, Parameter]
     derived: Mapping[str, Derived]
-    # The elements of each indexed name: "q" -> ("q1", "q2").
+    # The elements of each indexed name: "q" -> ("q1", "q2"). A matrix's go row by row.
     elements: Mapping[str, tuple[str, ...]]
     # Each state's rate and each derived quantity as its author wrote it, with named terms and
     # `Limiting` objects. A derived quantity comes after those that it uses.
@@ -69,8 +69,7 @@ class Structure:
 
     def with_role(self, role: str) -> tuple[str, ...]:
         """Return the species and parameters that have a role."""
-        declared = {**self.states, **self.parameters}
-        return tuple(name for name, each in declared.items() if getattr(each, "role", "") == role)
+        return tuple(n for n, each in self._declared.items() if getattr(each, "role", "") == role)
 
     def declaration(self, name: str) -> Species | Pool | Parameter | Derived:
         """Return what was declared for a state, parameter, derived quantity or guild."""
@@ -95,7 +94,7 @@ class Structure:
             traits = [trait for trait, each in self.elements.items() if each[0] in names]
             hint = " It is a state or a derived quantity." if name in self.quantities else ""
             raise UnknownNameError(
-                f"{self.name} has no parameter {name!r}.{hint} {suggest(name, [*names, *traits])}"
+                f"{self.name} has no parameter {name!r}.{hint} {suggest(name, [*traits, *names])}"
             )
         return tuple(names[each] for each in elements)
 

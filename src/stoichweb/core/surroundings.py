@@ -7,10 +7,9 @@ function from another cell, and running that cell again must not leave the old r
 import contextlib
 import dis
 import functools
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from numbers import Number
 from types import CodeType, FunctionType
-from typing import Any
 
 import numpy as np
 import sympy
@@ -20,12 +19,12 @@ _LIBRARIES = ("stoichweb", "sympy", "numpy", "scipy", "builtins")
 
 def surroundings(cls: type) -> tuple[Hashable, ...]:
     """Return a snapshot of the user's code in a class, and of the plain values that it reads."""
-    own = (base for base in cls.__mro__ if not _is_library(base))
+    own = (base for base in cls.__mro__ if not is_library(base))
     members = [value for base in own for name, value in vars(base).items() if name[:2] != "__"]
     return tuple(_snapshot(members, set()))
 
 
-def _snapshot(value: Any, seen: set[int]) -> Iterator[Hashable]:
+def _snapshot(value: object, seen: set[int]) -> Iterator[Hashable]:
     value = value.__func__ if isinstance(value, staticmethod) else value
     if isinstance(value, Number | str | sympy.Expr):
         yield repr(value) if isinstance(value, Number) else value  # NaN is not equal to itself
@@ -39,10 +38,10 @@ def _snapshot(value: Any, seen: set[int]) -> Iterator[Hashable]:
         yield value
 
 
-def _parts(value: Any) -> Iterator[Any]:
+def _parts(value: Iterable[object] | FunctionType) -> Iterator[object]:
     if not isinstance(value, FunctionType):
         yield from value.values() if isinstance(value, dict) else value
-    elif not _is_library(value):
+    elif not is_library(value):
         yield from (value.__code__, value.__defaults__)
         yield from (value.__globals__.get(name) for name in _global_names(value.__code__))
         for cell in value.__closure__ or ():
@@ -57,5 +56,6 @@ def _global_names(code: CodeType) -> tuple[str, ...]:
     return (*names, *(name for each in inner for name in _global_names(each)))
 
 
-def _is_library(thing: Any) -> bool:
+def is_library(thing: object) -> bool:
+    """Tell a class or function of ours, or of a package that we use, from a user's."""
     return str(thing.__module__).partition(".")[0] in _LIBRARIES

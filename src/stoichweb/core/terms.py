@@ -1,11 +1,13 @@
 """The two ways in which resources combine: Liebig's minimum and the synthesizing unit."""
 
+import reprlib
 from typing import Any, NoReturn, TypeAlias
 
 import sympy
 from sympy.core.symbol import Str
 
 from stoichweb.core.errors import ModelError
+from stoichweb.core.names import canonical
 
 COLIMITED = "colimited"
 
@@ -88,8 +90,10 @@ def limiting(label: str, /, *positional: NoReturn, **options: Any) -> Any:
         )
     if COLIMITED in options:
         raise ModelError(f"Results use {COLIMITED!r} for a tie. Give that option another name.")
-    named = {name: as_expression(value, f"Option {name}") for name, value in options.items()}
-    return Limiting.of(label, named)
+    named = {
+        canonical(name): as_expression(value, f"Option {name}") for name, value in options.items()
+    }
+    return Limiting.of(canonical(label), named)
 
 
 def synthesizing_unit(a: Any, b: Any) -> Any:
@@ -125,5 +129,7 @@ def as_expression(value: Any, what: str) -> Any:
     except sympy.SympifyError:
         expression = None
     if not isinstance(expression, sympy.Expr):
-        raise ModelError(f"{what} must be a number or an expression in v, not {value!r}.")
+        raise ModelError(
+            f"{what} must be a number or an expression in v, not {reprlib.repr(value)}."
+        )
     return expression

@@ -1,62 +1,51 @@
 """Running a model's methods on symbols, to record its equations."""
 
-import sys
+import reprlib
 from collections.abc import Callable, Mapping
-from numbers import Number
-from typing import Any
+from typing import Any, NoReturn
 
+import numpy as np
 import sympy
 
 from stoichweb.core.branches import name_kinks, per_capita, split_kinks
-from stoichweb.core.declarations import Declaration, Derived, Parameter, Pool, Species
+from stoichweb.core.declarations import Declaration, Derived, Parameter, Pool, Species, axes_of
 from stoichweb.core.errors import ModelError, suggest
+from stoichweb.core.guilds import MAX_SHOWN, element_names, is_sequence
+from stoichweb.core.names import canonical, canonical_keys
+from stoichweb.core.numerics.arrays import read_only
 from stoichweb.core.structure import TIME
+from stoichweb.core.symbols import NO_BRANCHING, Deferred, Operand, Traced, in_plain_symbols
 from stoichweb.core.system import System
 from stoichweb.core.terms import as_expression
 
-_NO_BRANCHING = (
-    "The equations are written once, for all values, so Python's min, max and if can't look at "
-    "a state or parameter. Write sw.limiting(label, a=..., b=...), sympy.Min, sympy.Max or "
-    "sympy.Piecewise; for a choice of form, declare a sw.Option."
+_NO_ASSIGNING = (
+    "v can't be changed: each named term is recorded once, so some would miss the change. "
+    "Use a local variable, as in b = 2 * v.b. To change an inherited model, override the term "
+    "that uses the name, or give the parameter another value."
 )
 _NO_NUMBERS = (
-    "v holds SymPy symbols, on which the functions of NumPy and math don't work. "
-    "Write sympy.exp, sympy.log, sympy.sqrt and so on."
+    "v holds SymPy symbols, on which the functions of NumPy and math don't work. Write "
+    "sympy.exp, sympy.log, sympy.sqrt and so on; for a guild, [sympy.exp(x) for x in v.N]."
 )
-
-
-class _Traced(sympy.Symbol):  # type: ignore[misc]
-    """A symbol that objects to ``if v.x:`` and ``v.x == 0``, which SymPy answers in silence."""
-
-    __hash__ = sympy.Symbol.__hash__
-
-    def __bool__(self) -> bool:
-        _refuse_outside_sympy()
-        return True
-
-    def __eq__(self, other: object) -> Any:
-        if isinstance(other, Number):
-            _refuse_outside_sympy()
-        return super().__eq__(other)
-
-    def __ne__(self, other: object) -> Any:
-        if isinstance(other, Number):
-            _refuse_outside_sympy()
-        return super().__ne__(other)
-
-
-def _refuse_outside_sympy() -> None:
-    package = sys._getframe(2).f_globals.get("__name__", "").partition(".")[0]
-    if package != "sympy" and package not in sys.stdlib_module_names:
-        raise ModelError(_NO_BRANCHING)
+_NO_TUPLES = "A guild or trait is a tuple. For arithmetic on all its members, write np.array(v.N)."
+# Python, NumPy and SymPy tell these slips apart only by their words. Each gets our remedy.
+_REMEDIES = {
+    "truth value": NO_BRANCHING,
+    "for ^": "write a power as x**2.",
+    **dict.fromkeys(["ufunc", "to float", "to int"], _NO_NUMBERS),
+    **dict.fromkeys(["read-only", "'tuple' object does not support item"], _NO_ASSIGNING),
+    **dict.fromkeys(
+        ["and 'tuple'", ": 'tuple'", "multiply sequence", "concatenate tuple"], _NO_TUPLES
+    ),
+}
 
 
 class Symbols:
     """The ``v`` that a model's methods receive: its names, as SymPy symbols.
 
     ``v.x`` or ``v["x"]`` is a state, parameter or derived quantity, and ``v.t`` is time. A
-    guild or trait is a tuple, and an option is its chosen string. It can't be changed. Use the
-    class in annotations: only a model makes one.
+    guild or trait is a tuple, a matrix is a NumPy array, and an option is its chosen string.
+    It can't be changed. Use the class in annotations: only a model makes one.
 
     Examples
     --------
@@ -68,11 +57,20 @@ class Symbols:
     1.0
     """
 
+    __slots__ = ("_tracer",)
+    _tracer: "_Tracer"
+
     def __init__(self, tracer: "_Tracer") -> None:
-        self._tracer = tracer
+        object.__setattr__(self, "_tracer", tracer)
+
+    def __setattr__(self, name: str, value: object = None) -> NoReturn:
+        raise ModelError(f"{self._tracer.name} assigns to v.{name}, but {_NO_ASSIGNING}")
+
+    __setitem__ = __setattr__
+    __delattr__ = __delitem__ = __setattr__
 
     def __getattr__(self, name: str) -> Any:
-        if name.startswith("__"):
+        if name.startswith("__") or name == "_tracer":
             raise AttributeError(name)
         return self._tracer.look_up(name)
 
@@ -103,7 +101,7 @@ class Symbols:
         >>> sw.steady_state(DonorControl().without("H"))["R"]
         1.0
         """
-        tracer = self._tracer
+        tracer, species = self._tracer, canonical(species)
         if species not in tracer.states:
             raise ModelError(f"v.has({species!r}): {suggest(species, tracer.states)}")
         tracer.consulted.add(species)
@@ -127,7 +125,7 @@ class _Tracer:
         self.size = size
         self.removed = removed
         self.v = Symbols(self)
-        self.known: dict[str, Any] = {TIME: _Traced(TIME, real=True), **options}
+        self.known: dict[str, Any] = {TIME: Traced(TIME, real=True), **options}
         self.elements: dict[str, tuple[str, ...]] = {}
         self.states: dict[str, Species | Pool] = {}
         self.parameters: dict[str, Parameter] = {}
@@ -137,23 +135,27 @@ class _Tracer:
         self.under_way: list[str] = []
         for name, each in declarations.items():
             if isinstance(each, Species | Pool):
-                self.states.update(dict.fromkeys(self.declare(name, each.indexed), each))
+                self.states.update(dict.fromkeys(self.declare(name, axes_of(each)), each))
             elif isinstance(each, Parameter):
-                self.parameters.update(dict.fromkeys(self.declare(name, each.indexed), each))
+                self.parameters.update(dict.fromkeys(self.declare(name, axes_of(each)), each))
 
-    def declare(self, name: str, indexed: bool) -> tuple[str, ...]:
-        if not indexed:
-            self.known[name] = _Traced(name, real=True)
+    def declare(self, name: str, axes: int) -> tuple[str, ...]:
+        if not axes:
+            self.known[name] = Traced(name, real=True)
             return (name,)
-        names = self.elements[name] = tuple(f"{name}{j + 1}" for j in range(self.size))
+        names = self.elements[name] = element_names(name, self.size, axes)
         for element in names:
             if element in self.declarations or element in self.known:
                 raise ModelError(f"{element} is declared, and is also in {name}. Rename one.")
-            self.known[element] = _Traced(element, real=True)
-        self.known[name] = tuple(self.known[element] for element in names)
+            self.known[element] = Traced(element, real=True)
+        symbols = self.known[name] = tuple(self.known[element] for element in names)
+        if axes == 2:
+            entries = np.fromiter((Deferred(sympy.Mul, (each,)) for each in symbols), object)
+            self.known[name] = read_only(entries.reshape(self.size, -1))
         return names
 
     def look_up(self, name: str) -> Any:
+        name = canonical(name)
         if name not in self.known:
             self.define(name if name in self.declarations else name.rstrip("0123456789"))
         if name not in self.known:
@@ -179,7 +181,9 @@ class _Tracer:
         value = self.run(name)
         self.under_way.pop()
         if value is not NotImplemented:
-            names = self.declare(name, isinstance(value, list | tuple))
+            names = self.declare(name, int(is_sequence(value)))
+            if isinstance(value, np.ndarray) and value.ndim:
+                self.known[name] = read_only(np.array(self.known[name], dtype=object))
             self.derived.update(dict.fromkeys(names, declaration))
             self.terms.update(self.spell_out(name, value))
 
@@ -189,33 +193,39 @@ class _Tracer:
             return function(self.v)
         except ModelError:
             raise
-        except (TypeError, AttributeError) as error:
-            if "truth value" in str(error):
-                raise ModelError(f"In {self.name}.{method}: {_NO_BRANCHING}") from error
-            if "for ^" in str(error):
-                raise ModelError(f"In {self.name}.{method}: write a power as x**2.") from error
-            if any(sign in str(error) for sign in ("ufunc", "to float", "to int")):
-                raise ModelError(f"In {self.name}.{method}: {_NO_NUMBERS}") from error
+        except (TypeError, AttributeError, ValueError) as error:
+            for sign, remedy in _REMEDIES.items():
+                if sign in str(error):
+                    raise ModelError(f"In {self.name}.{method}: {remedy}") from error
             raise
 
     def spell_out(self, name: str, value: Any) -> dict[str, Any]:
         """Pair a name with its expression, or each element of a guild with its own."""
         if name not in self.elements:
-            return {name: as_expression(value, f"In {self.name}, {name}")}
-        if not isinstance(value, list | tuple) or len(value) != self.size:
-            raise ModelError(f"In {self.name}, {name} needs a list of {self.size} expressions.")
+            return {name: self.checked(name, value)}
+        if not is_sequence(value) or len(value) != self.size or getattr(value, "ndim", 1) > 1:
+            raise ModelError(
+                f"In {self.name}, {name} needs a list of {self.size} expressions, or a flat array."
+            )
         pairs = zip(self.elements[name], value, strict=True)
-        return {each: as_expression(part, f"In {self.name}, {each}") for each, part in pairs}
+        return {each: self.checked(each, part) for each, part in pairs}
+
+    def checked(self, name: str, value: object) -> Operand:
+        return (
+            value
+            if isinstance(value, Deferred)
+            else as_expression(value, f"In {self.name}, {name}")
+        )
 
     def rates(self) -> dict[str, Any]:
         returned = self.run("rates")
         if not isinstance(returned, Mapping):
             raise ModelError(
                 f"{self.name}.rates must return a dict from each state's name to its rate, "
-                f"not {returned!r}."
+                f"not {reprlib.repr(returned)}."
             )
         rates: dict[str, Any] = {}
-        for name, value in returned.items():
+        for name, value in canonical_keys(returned).items():
             if self.elements.get(name, (name,))[0] not in self.states:
                 raise ModelError(
                     f"{self.name}.rates gives a rate for {name!r}, which is not the name of a "
@@ -225,7 +235,7 @@ class _Tracer:
         missing = [name for name in self.states if name not in rates]
         if missing:
             raise ModelError(
-                f"{self.name}.rates gives no rate for {', '.join(missing)}. "
+                f"{self.name}.rates gives no rate for {', '.join(missing[:MAX_SHOWN])}. "
                 "Add it to the dict that rates returns."
             )
         return {name: rates[name] for name in self.states}
@@ -275,27 +285,15 @@ def trace(
     )
 
 
-def _in_plain_symbols(tracer: _Tracer, equations: dict[str, Any]) -> dict[str, Any]:
-    """Swap in SymPy's ordinary symbols, and zero for the species that are removed."""
-    plain = {
-        symbol: sympy.S.Zero if name in tracer.removed else sympy.Symbol(name)
-        for name, symbol in tracer.known.items()
-        if isinstance(symbol, _Traced)
-    }
-    written = {}
+def _in_plain_symbols(tracer: _Tracer, equations: dict[str, Operand]) -> dict[str, sympy.Expr]:
+    written, has_strangers = in_plain_symbols(equations, tracer.removed)
     for name, expression in equations.items():
-        strangers = expression.free_symbols - plain.keys()
-        if strangers:
+        symbols = sympy.sympify(expression).free_symbols if has_strangers else ()
+        if strangers := [str(each) for each in symbols if not isinstance(each, Traced)]:
             raise ModelError(
-                f"In {tracer.name}, {name} uses the symbol {min(map(str, strangers))}, which "
+                f"In {tracer.name}, {name} uses the symbol {min(strangers)}, which "
                 "doesn't come from v. Declare it as a sw.Parameter, and take it from v."
             )
-        if expression.has(sympy.Abs):  # only while the symbols are real is |x| = max(x, -x)
-            expression = expression.replace(sympy.Abs, lambda x: sympy.Max(x, -x))
-        written[name] = expression.xreplace(plain)
-        if tracer.removed:  # SymPy keeps 0**n, since n could be negative
-            powers = written[name].atoms(sympy.Pow)
-            written[name] = written[name].xreplace({p: sympy.S.Zero for p in powers if p.base == 0})
         if name not in tracer.removed and written[name].has(sympy.zoo, sympy.nan, sympy.I):
             cause = f" without {', '.join(sorted(tracer.removed))}" if tracer.removed else ""
             raise ModelError(f"In {tracer.name}{cause}, {name} divides by zero or is not real.")

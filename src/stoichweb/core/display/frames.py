@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from stoichweb.core.display.description import citation_of
 from stoichweb.core.extras import require
+from stoichweb.core.lineage import citation_of
 from stoichweb.core.names import free_name
 from stoichweb.core.system import system_of
 

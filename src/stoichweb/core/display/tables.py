@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from stoichweb.core.display.escaping import markdown_text
+from stoichweb.core.guilds import Matrix
 from stoichweb.core.names import canonical
 from stoichweb.core.numerics.arrays import own_copy
 
@@ -13,7 +15,7 @@ from stoichweb.core.numerics.arrays import own_copy
 MAX_ROWS = 40
 
 
-def format_cell(value: Any) -> str:
+def format_cell(value: object) -> str:
     """Show a number to six digits, a mapping as "key: value", and a sequence joined."""
     if value is None:
         return "-"
@@ -21,6 +23,8 @@ def format_cell(value: Any) -> str:
         return f"{value:.6g}"
     if hasattr(value, "items"):
         return ", ".join(f"{key}: {format_cell(each)}" for key, each in value.items()) or "-"
+    if isinstance(value, Matrix):
+        return "; ".join(map(format_cell, value)) if value.is_small else repr(value)[1:-1]
     if isinstance(value, tuple | list):
         return ", ".join(map(format_cell, value)) or "-"
     return str(value)
@@ -50,18 +54,14 @@ class Table:
         body = "".join(f"<tr>{''.join(f'<td>{cell}</td>' for cell in row)}</tr>" for row in rows)
         notes = "".join(f"<p>{html.escape(note)}</p>" for note in self.notes)
         return (
+            '<div class="tex2jax_ignore mathjax_ignore">'  # so that $ is only a dollar sign
             f"<p><strong>{html.escape(self.title)}</strong></p>"
-            f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>{notes}"
+            f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>{notes}</div>"
         )
 
     def as_markdown(self) -> str:
-        header, *rows = [[_escape_markdown(cell) for cell in row] for row in self._cells()]
+        header, *rows = [[markdown_text(cell) for cell in row] for row in self._cells()]
         return "\n".join(f"| {' | '.join(row)} |" for row in [header, ["---"] * len(header), *rows])
-
-
-def _escape_markdown(text: str) -> str:
-    text = html.escape(" ".join(text.split()), quote=False)
-    return text.replace("|", r"\|").replace("*", r"\*").replace("$", r"\$")
 
 
 class Tabular:
