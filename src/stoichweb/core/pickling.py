@@ -8,16 +8,15 @@ from __future__ import annotations
 
 import sys
 import uuid
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary, WeakValueDictionary
 
-import numpy as np
-
-from stoichweb.core.declarations import Declaration, Derived, Option, derived
+from stoichweb.core.declarations import Declaration, Option
 from stoichweb.core.errors import ModelError, StoichwebError
 from stoichweb.core.lineage import citation_of
+from stoichweb.core.rebuilding import model_class
 from stoichweb.core.settings import Settings, declarations_of, model_with, settings_of, whole_web
 from stoichweb.core.surroundings import surroundings
 from stoichweb.core.system import System, system_of
@@ -39,7 +38,7 @@ class _Blueprint:
     attributes: Mapping[str, Any]
     declarations: Mapping[str, Declaration]
     system: System
-    removed: frozenset[str]
+    guild_size: int
 
 
 def reduce(model: Model, base: type[Model]) -> tuple[Any, ...]:
@@ -65,7 +64,7 @@ def reduce(model: Model, base: type[Model]) -> tuple[Any, ...]:
         attributes,
         declarations_of(cls),
         system_of(source),
-        system_of(source).removed,
+        settings.guild_size,
     )
     return _restore, (base, blueprint, values, *rest)
 
@@ -82,12 +81,12 @@ def _restore(
     for cls in (_classes.get(blueprint.token), namesake):
         if isinstance(cls, type) and issubclass(cls, base):
             try:
-                twin = system_of(_rebuild(cls, values, blueprint.removed))
+                twin = system_of(_rebuild(cls, values, blueprint.system.removed))
                 if _content(twin) == _content(blueprint.system):
                     return _rebuild(cls, values, *rest)
             except (StoichwebError, KeyError):
                 continue  # a different class that has taken the name
-    stand_in = _stand_in(base, blueprint, values)
+    stand_in = _stand_in(blueprint, values)
     _tokens[stand_in] = blueprint.token
     _classes.setdefault(blueprint.token, stand_in)
     return _rebuild(stand_in, values, *rest)
@@ -104,37 +103,19 @@ def _content(system: System) -> tuple[Any, ...]:
     return system.written, list(system.states.items()), system.derived, system.elements
 
 
-def _stand_in(base: type[Model], blueprint: _Blueprint, values: Mapping[str, Any]) -> type[Model]:
-    """Make a class whose methods replay the recorded equations."""
+def _stand_in(blueprint: _Blueprint, values: Mapping[str, object]) -> type[Model]:
     system = blueprint.system
-
-    def replay(name: str, v: Any) -> Any:
-        expression = system.written.get(name)
-        if expression is None:  # a removed species
-            return 0
-        return expression.xreplace({s: getattr(v, s.name) for s in expression.free_symbols})
-
-    def term(name: str) -> Callable[[Model, Any], Any]:
-        if name in system.elements:
-            return lambda self, v: [replay(each, v) for each in system.elements[name]]
-        return lambda self, v: replay(name, v) if name in system.written else NotImplemented
-
-    def rates(self: Model, v: Any) -> dict[str, Any]:
-        resized = any(np.size(v[n]) != len(each) for n, each in system.elements.items())
-        if resized or any(v.has(n) == (n in blueprint.removed) for n in system.consulted):
-            raise ModelError(
-                f"This {system.name} was unpickled without its class, which that change "
-                "needs. Define the class in a module that can be imported."
-            )
-        return {name: replay(name, v) for name in (*system.states, *blueprint.removed)}
-
-    body = {**blueprint.attributes, "rates": rates}
-    for name, each in blueprint.declarations.items():
-        if isinstance(each, Derived):
-            mark = derived(**vars(each))
-            body[name] = mark(term(name))
-        elif isinstance(each, Option):
-            body[name] = replace(each, default=values[name], choices=(values[name],))
-        else:
-            body[name] = each
-    return type(system.name, (base,), body)
+    declarations = {
+        name: replace(each, default=(only := str(values[name])), choices=(only,))
+        if isinstance(each, Option)
+        else each
+        for name, each in blueprint.declarations.items()
+    }
+    return model_class(
+        system.name,
+        declarations,
+        system.written,
+        blueprint.attributes,
+        guild_size=blueprint.guild_size,
+        present={name: name not in system.removed for name in system.consulted},
+    )
