@@ -1,13 +1,11 @@
 """Checking the first argument of the library's verbs."""
 
-from typing import Any
-
 from stoichweb.core.batch import Batch
 from stoichweb.core.errors import BadTypeError
 from stoichweb.core.model import Model
 
 
-def model_of(subject: Any, verb: str, *, batches: bool = True) -> Model:
+def model_of(subject: object, verb: str, *, batches: bool = True) -> Model:
     """Return the model that a verb was given, or that of the batch it was given."""
     if isinstance(subject, Model):
         return subject

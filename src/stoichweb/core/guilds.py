@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sized
+from collections.abc import Iterable, Mapping, Sized
 from typing import Any
 
 import numpy as np
@@ -67,11 +67,11 @@ def is_sequence(value: object) -> bool:
     return isinstance(value, Sized) and getattr(value, "ndim", 1) > 0
 
 
-def is_nested(value: Any) -> bool:
+def is_nested(value: object) -> bool:
     """Tell whether a value has rows."""
     if hasattr(value, "ndim"):
         return bool(value.ndim > 1)
-    return is_sequence(value) and any(map(is_sequence, value))
+    return is_sequence(value) and isinstance(value, Iterable) and any(map(is_sequence, value))
 
 
 def as_square(name: str, value: Any) -> np.ndarray[Any, Any]:

@@ -3,7 +3,7 @@
 import dataclasses
 import warnings
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -21,6 +21,9 @@ from stoichweb.core.errors import MISSPELT, ModelError, StoichwebWarning, neares
 from stoichweb.core.guilds import is_sequence
 from stoichweb.core.structure import TIME
 
+if TYPE_CHECKING:
+    from stoichweb.core.model import Model
+
 # Members that `Model` gains are not added here: a user's model may already declare the name,
 # and then hides the member. So the library never calls those members on a user's model.
 RESERVED = frozenset(
@@ -36,7 +39,7 @@ class Setting:
     name: str
     declaration: Parameter | Option
 
-    def __get__(self, model: Any, owner: type) -> Any:
+    def __get__(self, model: "Model | None", owner: type) -> object:
         if model is None:
             return self.declaration
         if isinstance(self.declaration, Option):

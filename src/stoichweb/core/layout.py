@@ -118,7 +118,7 @@ class Layout:
                     "" if flat.size and isinstance(flat.flat[0], str) else _FILLS[flat.dtype.kind]
                 )
             whole = np.full((*before, math.prod(self.shape), *after), fill, dtype=flat.dtype)
-            whole[(*[slice(None)] * axis, self.positions)] = flat
+            np.moveaxis(whole, axis, 0)[self.positions] = np.moveaxis(flat, axis, 0)
             flat = whole
         return flat.reshape((*before, *self.shape, *after))
 
@@ -215,7 +215,8 @@ class Layout:
             {*coordinates, *index, *axes},
         )
         attributes = frames.provenance(self.model, self.varied)
-        return require("xarray").Dataset(variables, coordinates, attributes).assign_coords(index)
+        dataset: xr.Dataset = require("xarray").Dataset(variables, coordinates, attributes)
+        return dataset.assign_coords(index)
 
     def attributes(self, name: str) -> dict[str, str]:
         """The description and unit of a quantity or of a parameter that varies."""

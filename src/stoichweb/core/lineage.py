@@ -31,7 +31,7 @@ def citation_of(model: Model) -> str:
     cited = next(c for c in type(model).__mro__ if "citation" in vars(c) or is_library(c))
     if cited is type(model) or not model.citation or cited not in _models_in(type(model)):
         return model.citation
-    key, cache = (citation_of, cited), system_of(model).cache
+    key, cache = ("is modified from", cited.__qualname__), system_of(model).cache
     if key not in cache:
         cache[key] = _is_modified(model, cited)
     return f"Modified from {model.citation}" if cache[key] else model.citation

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from itertools import chain
 from os import PathLike
-from typing import TYPE_CHECKING, Any, ClassVar, NoReturn, Self, cast
+from typing import TYPE_CHECKING, Any, ClassVar, NoReturn, Protocol, Self, cast
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -36,6 +36,10 @@ if TYPE_CHECKING:
 
 # Keyed by the class itself, so that redefining a class can never meet its old equations.
 _systems: WeakKeyDictionary[type, dict[Any, System]] = WeakKeyDictionary()
+
+
+class _PrettyPrinter(Protocol):
+    def text(self, text: str, /) -> None: ...
 
 
 class Model:
@@ -90,12 +94,14 @@ class Model:
             if isinstance(declaration, Parameter | Option) and name in vars(cls):
                 setattr(cls, name, Setting(name, declaration))
 
-    def __init__(self, /, *positional: NoReturn, **values: Any) -> None:
+    def __init__(self, /, *positional: NoReturn, **values: object) -> None:
         if positional:
             name = type(self).__name__
             raise BadTypeError(f"{name} takes keywords only, as in {name}(name=value).")
         cls = type(self)
-        chosen = resolve(cls.__name__, self._declarations, self._defaults(), values)
+        declared = self._declarations
+        defaults = {n: d.default for n, d in declared.items() if isinstance(d, Parameter | Option)}
+        chosen = resolve(cls.__name__, declared, defaults, values)
         self._set_up(Settings(*chosen, surroundings=surroundings(cls)))
         if doubt := slips(self):
             warnings.warn(doubt, StoichwebWarning, stacklevel=2)
@@ -197,7 +203,7 @@ class Model:
         n = len(self._system.states)
         return flat.reshape(n, n, *flat.shape[1:])
 
-    def replace(self, /, **values: Any) -> Self:
+    def replace(self, /, **values: object) -> Self:
         """Return a copy with some values changed.
 
         Parameters
@@ -281,7 +287,7 @@ class Model:
         return eliminate(self, canonical(state), canonical(total))
 
     @classmethod
-    def preset(cls, name: str, /, **values: Any) -> Self:
+    def preset(cls, name: str, /, **values: object) -> Self:
         """Return the model with one of the sets of values in `presets`.
 
         Parameters
@@ -364,14 +370,6 @@ class Model:
             return Batch(lay_out(self, values, paired=True))
         return Batch(lay_out_table(self, table, values))
 
-    @classmethod
-    def _defaults(cls) -> dict[str, Any]:
-        return {
-            name: declaration.default
-            for name, declaration in cls._declarations.items()
-            if isinstance(declaration, Parameter | Option)
-        }
-
     def _vary(self, values: Mapping[str, Any], removed: frozenset[str]) -> Self:
         settings = replace(self._settings.changed(type(self), values), removed=removed)
         return cast(Self, model_with(type(self), settings))
@@ -428,7 +426,7 @@ class Model:
     def __str__(self) -> str:
         return description.as_text(self)
 
-    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+    def _repr_pretty_(self, printer: _PrettyPrinter, cycle: bool) -> None:
         printer.text(str(self))
 
     def _repr_markdown_(self) -> str:

@@ -92,8 +92,8 @@ def _restore(
     return _rebuild(stand_in, values, *rest)
 
 
-def _find(module: str, qualified_name: str) -> Any:
-    found: Any = sys.modules.get(module)
+def _find(module: str, qualified_name: str) -> object:
+    found: object = sys.modules.get(module)
     for part in qualified_name.split("."):
         found = getattr(found, part, None)
     return found

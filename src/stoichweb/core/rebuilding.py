@@ -43,7 +43,7 @@ def model_class(
             v.has(each) != answer for each, answer in (present or {}).items()
         ):
             raise ModelError(
-                f"This {cls.__name__} was unpickled or read without its class, which that change "
+                f"This {cls.__name__} was read from a file or unpickled without its class, which that change "
                 "needs. Define the class in a module that can be imported."
             )
         return (

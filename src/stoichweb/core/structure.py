@@ -3,7 +3,8 @@
 import functools
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+
+import sympy
 
 from stoichweb.core.declarations import Derived, Parameter, Pool, Species, range_of
 from stoichweb.core.errors import UnknownNameError, suggest
@@ -18,8 +19,8 @@ class Kink:
 
     label: str
     names: tuple[str, ...]
-    options: tuple[Any, ...]
-    symbol: Any
+    options: tuple[sympy.Expr, ...]
+    symbol: sympy.Symbol
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,11 +39,11 @@ class Structure:
     elements: Mapping[str, tuple[str, ...]]
     # Each state's rate and each derived quantity as its author wrote it, with named terms and
     # `Limiting` objects. A derived quantity comes after those that it uses.
-    written: Mapping[str, Any]
+    written: Mapping[str, sympy.Expr]
     # The same in states, parameters, time and the symbols of the kinks alone.
-    expanded: Mapping[str, Any]
+    expanded: Mapping[str, sympy.Expr]
     # The per-capita growth of each species whose rate has the species as a factor.
-    growth: Mapping[str, Any]
+    growth: Mapping[str, sympy.Expr]
     kinks: tuple[Kink, ...]
     # The species that the equations ask about through `v.has`.
     consulted: frozenset[str]

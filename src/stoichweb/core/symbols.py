@@ -110,9 +110,9 @@ class Deferred:
     __lt__, __le__, __gt__, __ge__, __eq__ = map(  # type: ignore[assignment]
         _on_values, (operator.lt, operator.le, operator.gt, operator.ge, operator.eq)
     )
-    __abs__, __pos__, __bool__, __float__, __hash__, __repr__ = map(  # type: ignore[assignment]
-        _on_values, (abs, operator.pos, bool, float, hash, repr)
-    )
+    __abs__, __bool__, __float__ = _on_values(abs), _on_values(bool), _on_values(float)
+    __hash__, __repr__ = _on_values(hash), _on_values(repr)  # type: ignore[assignment]
+    __pos__ = _on_values(operator.pos)
 
 
 Operand: TypeAlias = sympy.Expr | Deferred

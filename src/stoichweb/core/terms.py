@@ -1,13 +1,15 @@
 """The two ways in which resources combine: Liebig's minimum and the synthesizing unit."""
 
 import reprlib
-from typing import Any, NoReturn, TypeAlias
+from typing import NoReturn, TypeAlias
 
 import sympy
 from sympy.core.symbol import Str
+from sympy.printing.printer import Printer
 
 from stoichweb.core.errors import ModelError
 from stoichweb.core.names import canonical
+from stoichweb.core.numerics.arrays import Floats
 
 COLIMITED = "colimited"
 
@@ -21,7 +23,7 @@ class Limiting(sympy.Expr):  # type: ignore[misc]
     is_commutative = True
 
     @classmethod
-    def of(cls, label: str, options: dict[str, Any]) -> "Limiting":
+    def of(cls, label: str, options: dict[str, sympy.Expr]) -> "Limiting":
         names = sympy.Tuple(*map(Str, options))
         return cls(Str(label), names, sympy.Tuple(*options.values()))
 
@@ -34,32 +36,33 @@ class Limiting(sympy.Expr):  # type: ignore[misc]
         return tuple(name.name for name in self.args[1])
 
     @property
-    def options(self) -> tuple[Any, ...]:
+    def options(self) -> tuple[sympy.Expr, ...]:
         return tuple(self.args[2])
 
-    def _sympystr(self, printer: Any) -> str:
+    def _sympystr(self, printer: Printer) -> str:
         parts = [
             f"{name}={printer.doprint(option)}" if _is_word(name, option) else str(option)
             for name, option in zip(self.names, self.options, strict=True)
         ]
         return f"min({', '.join(parts)})"
 
-    def _latex(self, printer: Any) -> str:
+    def _latex(self, printer: Printer) -> str:
+        shown = map(printer._print, self.options)  # SymPy's documented way to print a part
         parts = [
-            rf"\underbrace{{{printer._print(option)}}}_{{\text{{{name.replace('_', ' ')}}}}}"
+            rf"\underbrace{{{tex}}}_{{\text{{{name.replace('_', ' ')}}}}}"
             if _is_word(name, option)
-            else printer._print(option)
-            for name, option in zip(self.names, self.options, strict=True)
+            else tex
+            for name, option, tex in zip(self.names, self.options, shown, strict=True)
         ]
         return r"\min\left(" + r",\ ".join(parts) + r"\right)"
 
 
-def _is_word(name: str, option: Any) -> bool:
+def _is_word(name: str, option: sympy.Expr) -> bool:
     """Tell a name that the author chose from one that only repeats the expression."""
     return name.isidentifier() and name not in (str(option), str(-option))
 
 
-def limiting(label: str, /, *positional: NoReturn, **options: Any) -> Any:
+def limiting(label: str, /, *positional: NoReturn, **options: Expression) -> sympy.Expr:
     """Liebig's minimum: the least of several named options.
 
     Results report which option is the least, under the label.
@@ -96,7 +99,7 @@ def limiting(label: str, /, *positional: NoReturn, **options: Any) -> Any:
     return Limiting.of(canonical(label), named)
 
 
-def synthesizing_unit(a: Any, b: Any) -> Any:
+def synthesizing_unit(a: Expression | Floats, b: Expression | Floats) -> Expression | Floats:
     """The smooth alternative to ``min(a, b)``: 1/(1/a + 1/b - 1/(a + b)).
 
     It approaches the smaller supply when the two are far apart, and is 2/3 of either when
@@ -122,7 +125,7 @@ def synthesizing_unit(a: Any, b: Any) -> Any:
     return 1 / (1 / a + 1 / b - 1 / (a + b))
 
 
-def as_expression(value: Any, what: str) -> Any:
+def as_expression(value: object, what: str) -> sympy.Expr:
     """Convert a number or expression for SymPy, and refuse anything else."""
     try:
         expression = sympy.sympify(value, strict=True)

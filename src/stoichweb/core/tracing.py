@@ -113,7 +113,7 @@ class _Tracer:
 
     def __init__(
         self,
-        blank: Any,
+        blank: object,
         declarations: Mapping[str, Declaration],
         options: Mapping[str, str],
         size: int,
@@ -154,7 +154,7 @@ class _Tracer:
             self.known[name] = read_only(entries.reshape(self.size, -1))
         return names
 
-    def look_up(self, name: str) -> Any:
+    def look_up(self, name: str) -> object:
         name = canonical(name)
         if name not in self.known:
             self.define(name if name in self.declarations else name.rstrip("0123456789"))
@@ -187,7 +187,7 @@ class _Tracer:
             self.derived.update(dict.fromkeys(names, declaration))
             self.terms.update(self.spell_out(name, value))
 
-    def run(self, method: str) -> Any:
+    def run(self, method: str) -> object:
         function: Callable[[Symbols], Any] = getattr(self.blank, method)
         try:
             return function(self.v)
@@ -241,7 +241,7 @@ class _Tracer:
         return {name: rates[name] for name in self.states}
 
 
-def _how_to_declare(name: str, member: Any) -> str:
+def _how_to_declare(name: str, member: object) -> str:
     if callable(member):
         return f'Put @sw.derived("its meaning") above the method {name}.'
     if isinstance(member, tuple) and isinstance(member[0], Declaration):
@@ -250,7 +250,7 @@ def _how_to_declare(name: str, member: Any) -> str:
 
 
 def trace(
-    blank: Any,
+    blank: object,
     declarations: Mapping[str, Declaration],
     options: Mapping[str, str],
     size: int,

@@ -138,7 +138,7 @@ def resolve(
     options: dict[str, str] = {}
     for name, default in base.items():
         declaration = declarations[name]
-        value = plain(name, given.get(name, default), getattr(declaration, "unit", ""))
+        value: Any = plain(name, given.get(name, default), getattr(declaration, "unit", ""))
         if isinstance(declaration, Option):
             options[name] = _check_choice(name, value, declaration)
         elif isinstance(declaration, Parameter):

@@ -1,12 +1,17 @@
 """The ``plot`` method of results: the one place where a lower layer calls a higher one."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 class Plottable:
     """A result that has a natural picture."""
 
-    def plot(self, *names: str, ax: Any = None, **options: Any) -> Any:
+    def plot(self, *names: str, ax: Axes | None = None, **options: object) -> Axes:
         """Draw this result with the function of `stoichweb.plot` that suits it.
 
         Parameters
@@ -29,4 +34,5 @@ class Plottable:
         """
         from stoichweb.plot.defaults import natural_plot
 
-        return natural_plot(self, *names, ax=ax, **options)
+        axes: Axes = natural_plot(self, *names, ax=ax, **options)
+        return axes

@@ -79,7 +79,7 @@ class Tabular:
                 name = tuple(map(canonical, key)) if isinstance(key, tuple) else canonical(key)
                 return own_copy(look_up(self, name))
 
-            cls.__getitem__ = __getitem__  # type: ignore[attr-defined]
+            setattr(cls, "__getitem__", __getitem__)  # noqa: B010
 
     if not TYPE_CHECKING:  # or type checkers would let any attribute pass
 

@@ -1,6 +1,6 @@
 """Array types, and the few conversions that every solver needs."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
@@ -21,7 +21,7 @@ _Array = TypeVar("_Array", bound=NDArray[Any])
 _Value = TypeVar("_Value")
 
 
-def take(columns: Columns, members: Any) -> list[Any]:
+def take(columns: Columns, members: Ints | Bools | slice | int) -> list[Any]:
     """Return the columns of some members."""
     return [column[members] if column.ndim else column for column in columns]
 
@@ -48,7 +48,7 @@ def own_copy(value: _Value) -> _Value:
 class FrozenMap(Mapping[str, _Value]):
     """A read-only dict that can be pickled. It hands out copies of arrays."""
 
-    def __init__(self, items: Any = ()) -> None:
+    def __init__(self, items: Mapping[str, _Value] | Iterable[tuple[str, _Value]] = ()) -> None:
         self._items: dict[str, _Value] = dict(items)
 
     def __getitem__(self, name: str) -> _Value:

@@ -1,13 +1,16 @@
 """Running a large batch in chunks, here or on an executor, with a progress bar."""
 
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import Executor
 from importlib.util import find_spec
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from stoichweb.core.errors import BadTypeError
 from stoichweb.core.extras import require
+
+if TYPE_CHECKING:
+    from tqdm import tqdm
 
 _Result = TypeVar("_Result")
 
@@ -51,7 +54,9 @@ def run_chunks(
             bar.close()
 
 
-def _submitted(executor: Executor, work: Callable[..., _Result], calls: Iterator[Any]) -> Any:
+def _submitted(
+    executor: Executor, work: Callable[..., _Result], calls: Iterator[Any]
+) -> Generator[_Result, None, None]:
     waiting: deque[Any] = deque()
     try:
         for call in calls:
@@ -65,7 +70,7 @@ def _submitted(executor: Executor, work: Callable[..., _Result], calls: Iterator
             future.cancel()
 
 
-def _progress_bar(members: int, progress: bool | None, chunks: int) -> Any:
+def _progress_bar(members: int, progress: bool | None, chunks: int) -> "tqdm | None":
     """Unless told, show a bar only on work that proves long, and only if tqdm is installed."""
     if progress is None and chunks > 1 and find_spec("tqdm"):
         return require("tqdm").tqdm(total=members, unit="member", delay=_QUIET_SECONDS, leave=False)

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
+
+from stoichweb.core.numerics.arrays import Bools, Ints
 
 
 class Records:
@@ -14,7 +16,7 @@ class Records:
     def __len__(self) -> int:
         return int(next(iter(vars(self).values())).shape[-1])
 
-    def take(self, which: Any) -> Self:
+    def take(self, which: Ints | Bools) -> Self:
         """Return the records that a mask or an array of indices selects."""
         if which.dtype == bool:
             if which.all():
@@ -22,7 +24,7 @@ class Records:
             which = np.flatnonzero(which)
         return type(self)(**{name: a.take(which, axis=-1) for name, a in vars(self).items()})
 
-    def updated(self, which: Any, new: Self) -> Self:
+    def updated(self, which: Ints | Bools, new: Self) -> Self:
         """Return a copy in which the selected records are replaced."""
         arrays = {name: array.copy() for name, array in vars(self).items()}
         for name, array in arrays.items():
