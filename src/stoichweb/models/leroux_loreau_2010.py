@@ -12,9 +12,8 @@ _FLOW = "nutrient/(area time)"
 
 
 def _attack(description: str) -> Parameter:
-    """Its unit depends on the option ``feeding``, so `sw.check` is left to infer it."""
-    unit = "area/(nutrient time), or 1/time under donor control"
-    return Parameter(1, f"attack rate of {description}, in {unit}", source=_PRINTED)
+    unit = "area/(nutrient time); 1/time under donor control"
+    return Parameter(1, f"attack rate of {description}", unit=unit, source=_PRINTED)
 
 
 def _efficiency(description: str) -> Parameter:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import sympy
 
-from stoichweb.core.display.printing import TextPrinter
+from stoichweb.analysis.checks.mismatches import UNKNOWN, Mismatch
 from stoichweb.core.structure import TIME
 from stoichweb.core.system import System
 from stoichweb.core.terms import Limiting
@@ -22,11 +22,8 @@ from stoichweb.core.units.vocabulary import TEMPERATURE, Word
 
 # Scales this close agree, as a year of 365 days and one of 365.25 do, or 12 and 12.011 g/mol.
 _SAME_SCALE = 2e-3
-# No label can hold this mark, so a word that begins with it is an unknown.
-_UNKNOWN = "?"
 # Functions whose result is a pure number, whatever the unit of their argument.
 _OF_SIGN = (sympy.sign, sympy.Heaviside)
-_LONGEST_TERM = 120
 
 
 class Measured(NamedTuple):
@@ -35,13 +32,6 @@ class Measured(NamedTuple):
     term: sympy.Expr
     unit: Unit
     number: float = 1.0
-
-
-class Mismatch(NamedTuple):
-    """A sentence about a term that has the wrong unit, and the equation that holds it."""
-
-    equation: str
-    sentence: str
 
 
 def name_declared(system: System) -> dict[str, str]:
@@ -56,8 +46,8 @@ class Inference:
         self, system: System, values: Mapping[str, float], units: Mapping[str, Unit]
     ) -> None:
         self.mismatches: list[Mismatch] = []
-        # Sentences about numbers that stand where a parameter with a unit would.
-        self.bare_numbers: list[str] = []
+        # Those that a number explains, which stands where a parameter with a unit would.
+        self.bare_numbers: list[Mismatch] = []
         self._system, self._values, self._units = system, values, units
         self._declared_as = name_declared(system)
         self._solved: dict[Word, Unit] = {}
@@ -73,7 +63,7 @@ class Inference:
     def unit(self, name: str) -> Unit:
         """Return a name's unit, as far as it is known."""
         name = self._declared_as.get(name, name)
-        return self._resolved(self._units.get(name) or unit_of(Word(_UNKNOWN + name)))
+        return self._resolved(self._units.get(name) or unit_of(Word(UNKNOWN + name)))
 
     def known_unit(self, name: str) -> Unit | None:
         """Return a name's unit, if the declared ones fix it."""
@@ -97,7 +87,7 @@ class Inference:
             return self.unit(term.name), 1.0
         if term.is_Mul:
             factors = [self._measure(factor) for factor in term.args]
-            unit = math.prod((each.unit for each in factors), start=Unit())  # type: ignore[call-overload]
+            unit = math.prod((each.unit for each in factors), start=Unit())
             return unit, math.prod(each.number for each in factors)
         if term.is_Pow:
             return self._power(*term.args)
@@ -134,14 +124,18 @@ class Inference:
         units = [str(self._resolved(each.unit)) for each in parts]
         votes = Counter(units)
 
-        def weight(i: int) -> tuple[bool, bool, int, bool]:
+        def weight(i: int) -> tuple[int, ...]:
             term, _, number = parts[i]
-            return 0 < number < math.inf, number == 1, votes[units[i]], bool(term.free_symbols)
+            is_firm = 0 < number < math.inf, number == 1 or self._has_parameter(term), number == 1
+            return *is_firm, votes[units[i]], bool(term.free_symbols)
 
         chosen = parts[max(range(len(parts)), key=weight)]
+        before = len(self.mismatches)
         for each in parts:
             if each is not chosen:
                 self._expect(each, chosen.unit, relation, beside=chosen)
+        if self.mismatches[before:]:  # the whole has no unit now, and shouldn't be blamed again
+            return unit_of(Word(f"{UNKNOWN}{before}")), 1.0
         return chosen.unit, chosen.number
 
     def _expect_pure(self, argument: sympy.Expr, what: str) -> None:
@@ -163,36 +157,20 @@ class Inference:
         is_scaled = any(math.isclose(ratio.size, c, rel_tol=_SAME_SCALE) for c in conversions)
         if is_scaled and not ratio.dimensions:
             return
-        unit, expected = self._resolved(found.unit), self._resolved(expected)
-        name = self._equation
-        place = f"In the rate of {name}" if name in self._system.states else f"In {name}"
-        term = self._shown(found.term)
-        if ratio.dimensions and self._is_bare(found, ratio):
-            self.bare_numbers.append(
-                f"{place}, the number in {term} is taken to be in {expected / unit}. "
-                "To have it checked, declare it as a parameter with that unit."
-            )
-            return
-        role = f"{role} {self._shown(beside.term)}, which is in" if beside else role
-        scale = "" if ratio.dimensions else f" They differ by a factor of {_times(ratio.size)}."
-        sentence = f"{place}, {term} is in {unit}, but {role} {expected}.{scale}"
-        self.mismatches.append(Mismatch(name, sentence.replace(_UNKNOWN, "the unit of ")))
+        units = self._resolved(found.unit), self._resolved(expected)
+        mismatch = Mismatch(self._equation, found.term, *units, role, beside and beside.term)
+        is_bare = ratio.dimensions and self._is_bare(found, ratio)
+        (self.bare_numbers if is_bare else self.mismatches).append(mismatch)
 
     def _is_bare(self, found: Measured, ratio: Unit) -> bool:
         """Tell whether a term's number may have a unit: as in 0.1*x, or the 10 degrees of a Q10."""
-        if found.number == 1 and not found.term.has(sympy.Float):
+        if found.number == 1:
             return False
-        has_parameter = any(s.name in self._system.parameters for s in found.term.free_symbols)
-        return not has_parameter or set(ratio.dimensions) == {TEMPERATURE}
+        return not self._has_parameter(found.term) or set(ratio.dimensions) == {TEMPERATURE}
 
-    def _shown(self, term: sympy.Expr) -> str:
-        text: str = TextPrinter(self._system).doprint(-term if term.as_coeff_Mul()[0] < 0 else term)
-        return text if len(text) <= _LONGEST_TERM else f"{text[:_LONGEST_TERM]}..."
+    def _has_parameter(self, term: sympy.Expr) -> bool:
+        return any(symbol.name in self._system.parameters for symbol in term.free_symbols)
 
 
 def _unknowns(unit: Unit) -> list[Word]:
-    return [word for word in unit.powers if word.name.startswith(_UNKNOWN)]
-
-
-def _times(ratio: float) -> str:
-    return f"{max(ratio, 1 / ratio):,.6g}"
+    return [word for word in unit.powers if word.name.startswith(UNKNOWN)]

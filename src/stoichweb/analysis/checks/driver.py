@@ -9,6 +9,7 @@ from stoichweb.core.budgets.leaks import budget_of
 from stoichweb.core.budgets.terms import spelled_out
 from stoichweb.core.display.printing import TextPrinter
 from stoichweb.core.errors import BadValueError
+from stoichweb.core.lineage import unused_parameters
 from stoichweb.core.model import Model
 from stoichweb.core.numerics.arrays import FrozenMap
 from stoichweb.core.structure import TIME
@@ -37,7 +38,7 @@ def check(model: Model) -> ModelCheck:
     >>> class Slipped(sw.models.LoladzeGrazer):
     ...     q = sw.Parameter(263, "C:P of starving producer", unit="mg C/mg P")
     >>> print(sw.check(Slipped()).problems[0])
-    In capacity, Q*x/q is in (mg P)^2/(mg C L), but is in a minimum or maximum with K, which is
+    In capacity, Q*x/q is in (mg P)^2/(L mg C), but is in a minimum or maximum with K, which is
     in mg C/L. The likely culprit is q, declared in mg C/mg P: all would agree in mg P/mg C.
     """
     model = model_of(model, "check", batches=False)
@@ -50,7 +51,7 @@ def check(model: Model) -> ModelCheck:
     unused = unused_parameters(model)
 
     found = {_shown(n): inference.known_unit(n) for n in labels if n not in (*units, *unused)}
-    unchecked = list(dict.fromkeys(inference.bare_numbers))
+    unchecked = list(dict.fromkeys(each.assumption(system) for each in inference.bare_numbers))
     if free := [name for name, unit in found.items() if unit is None]:
         unchecked.append(f"No unit is declared for {', '.join(free)}, and none follows.")
     for name in (name for name, term in system.derived.items() if term.conserved):
@@ -68,15 +69,22 @@ def check(model: Model) -> ModelCheck:
     return ModelCheck(model, tuple(problems), FrozenMap(inferred), tuple(unchecked))
 
 
-def unused_parameters(model: Model) -> list[str]:
-    return []
-
-
 def _labels(model: Model) -> dict[str, str]:
     system = system_of(model)
     guild = name_declared(system)
     declared = {**system.states, **system.parameters, **system.derived}
-    return {**{guild.get(n, n): each.unit for n, each in declared.items()}, TIME: model.time_unit}
+    labels = {guild.get(name, name): each.unit for name, each in declared.items()}
+    return {**{n: _in_force(label, model) for n, label in labels.items()}, TIME: model.time_unit}
+
+
+def _in_force(label: str, model: Model) -> str:
+    """Read a label that depends on an option, as in "L/(mg day); 1/day under donor control"."""
+    usual, *others = label.split(";")
+    for other in others:
+        unit, _, condition = other.partition(" under ")
+        if set(condition.split()) & set(model.options.values()):
+            return unit
+    return usual
 
 
 def _shown(name: str) -> str:
@@ -94,6 +102,18 @@ def _parsed(labels: Mapping[str, str]) -> tuple[dict[str, Unit], list[ModelProbl
     return units, problems
 
 
+def _suspects(system: System, units: Mapping[str, Unit], inference: Inference) -> list[str]:
+    """A slip can only reach an equation that doesn't use it through a unit that is inferred."""
+    guild = name_declared(system)
+    suspects = list(units)
+    for equation in {each.equation for each in inference.mismatches}:
+        names = {equation, TIME, *(symbol.name for symbol in system.written[equation].free_symbols)}
+        used = {guild.get(name, name) for name in names}
+        if used <= units.keys():
+            suspects = [name for name in suspects if name in used]
+    return suspects
+
+
 def _unit_problems(
     system: System, values: Mapping[str, float], units: Mapping[str, Unit], inference: Inference
 ) -> list[ModelProblem]:
@@ -101,12 +121,13 @@ def _unit_problems(
     if not inference.mismatches:
         return []
     remedies = {}
-    for name, declared in units.items():
+    for name in _suspects(system, units, inference):
+        declared = units[name]
         trial = Inference(system, values, {n: unit for n, unit in units.items() if n != name})
         if not trial.mismatches and len(trial.bare_numbers) <= len(inference.bare_numbers):
             better = trial.known_unit(name)
             remedy = f": all would agree in {better}" if better else ""
             remedies[_shown(name)] = f"{_shown(name)}, declared in {declared}{remedy}"
     blame = f" The likely culprit is {'; or '.join(remedies.values())}." if remedies else ""
-    sentences = dict.fromkeys(each.sentence for each in inference.mismatches)
+    sentences = dict.fromkeys(each.sentence(system) for each in inference.mismatches)
     return [ModelProblem("units", sentence + blame, tuple(remedies)) for sentence in sentences]

@@ -61,8 +61,10 @@ class ModelCheck(Tabular):
 
     Examples
     --------
-    >>> sw.check(sw.models.LerouxLoreau()).inferred["a_HP"]
-    'area/(nutrient time)'
+    >>> class Unlabelled(sw.models.LoladzeGrazer):
+    ...     q = sw.Parameter(0.0038, "minimal P:C of producer")
+    >>> sw.check(Unlabelled()).inferred
+    {'q': 'mg P/mg C'}
     """
 
     model: Model
@@ -80,8 +82,8 @@ class ModelCheck(Tabular):
 
         Examples
         --------
-        >>> set(sw.check(sw.models.LerouxLoreau()).to_pandas()["kind"])
-        {'inferred'}
+        >>> sw.check(sw.models.LerouxLoreau()).to_pandas().empty
+        True
         """
         return data_frame(self.model, self._rows(), columns=["kind", "message"])
 

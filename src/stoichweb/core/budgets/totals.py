@@ -14,6 +14,7 @@ import sympy
 
 from stoichweb.core.budgets.leaks import cases_of, opaque
 from stoichweb.core.budgets.terms import random_values, rate_of_total
+from stoichweb.core.declarations import range_of
 from stoichweb.core.numerics.arrays import Bools, Floats
 from stoichweb.core.structure import TIME
 from stoichweb.core.system import System, per_system
@@ -46,6 +47,9 @@ def conserved_sums(system: System) -> tuple[list[Term], Floats]:
     count = 6 * len(terms) + 200
     states = random_values(system, names, count, _DECADES, random)
     values = random_values(system, list(system.parameters), 1, 1, random)[:, 0]
+    # A quota or a yield is positive, even if its bounds allow otherwise.
+    ceilings = [range_of(each)[1] for each in system.parameters.values()]
+    values = np.where(np.abs(values) <= ceilings, np.abs(values), values)
     rates = system.evaluate("rates", random.uniform(0, 100, count), states, list(values))
     x, dx = (dict(zip(names, each, strict=True)) for each in (states, rates))
     with np.errstate(all="ignore"):
@@ -85,7 +89,7 @@ def totals_with(system: System, state: str) -> list[list[Term]]:
     first = least([])
     if first is None:  # a difference is conserved, and no sum
         return [_chosen(terms, np.abs(each) > _ZERO) for each in sums[:2]]
-    others = (least([i]) for i in np.flatnonzero(first))
+    others = (least([i]) for i in np.flatnonzero(first).tolist())
     second = next((each for each in others if each is not None), None)
     return [_chosen(terms, each) for each in (first, second) if each is not None]
 
@@ -127,7 +131,8 @@ def _numerators(system: System, rate: sympy.Expr) -> Iterable[sympy.Expr]:
     )
     for branch in dict.fromkeys(_on_branch(rate, point) for point in at):
         names_of = opaque(branch)
-        numerator = sympy.expand(sympy.numer(sympy.together(branch.xreplace(names_of))))
+        smooth = branch.xreplace(names_of).rewrite([sympy.tanh, sympy.sinh, sympy.cosh], sympy.exp)
+        numerator = sympy.expand(sympy.numer(sympy.together(smooth)))
         yield numerator.xreplace({symbol: part for part, symbol in names_of.items()})
 
 

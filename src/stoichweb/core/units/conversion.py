@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any, TypeGuard, overload
+from typing import TYPE_CHECKING, Any, TypeGuard, cast, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,7 +22,7 @@ _MISREAD = {"coulomb": "C", "newton": "N", "poise": "P"}
 
 
 @overload
-def convert(value: float, old: str, new: str) -> float: ...  # type: ignore[overload-overlap]
+def convert(value: float, old: str, new: str) -> float: ...
 @overload
 def convert(value: ArrayLike, old: str, new: str) -> Floats: ...
 def convert(value: ArrayLike, old: str, new: str) -> float | Floats:
@@ -94,7 +94,7 @@ def in_declared_unit(name: str, quantity: pint.Quantity[Any], declared: str) -> 
     Pint has no elements, so each mass or number of moles is taken to be of the element that the
     declared unit has on the same side of its slash.
     """
-    numbers, factors = quantity.to_tuple()
+    numbers, factors = cast(tuple[ArrayLike, list[tuple[str, float]]], quantity.to_tuple())
     if not declared and factors:
         raise BadValueError(
             f"{name} is given in {quantity.units}, but declares no unit to convert to. "

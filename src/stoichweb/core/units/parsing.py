@@ -66,6 +66,9 @@ class _UnreadableError(Exception):
 
 
 class _Parser:
+    # The bracket that was last closed, which may have an exponent.
+    _closing: re.Match[str]
+
     def __init__(self, text: str) -> None:
         self._text, self._position = text, 0
         self._substances = SUBSTANCES - {"K"} if _ENERGY.search(text) else SUBSTANCES

@@ -70,9 +70,9 @@ def meaning(word: Word) -> Meaning:
     known = pint_name(word.name)
     if known is None:
         return Meaning(1.0, {word.name.removesuffix("s") or word.name: Fraction(1)})
-    size = float(registry().get_root_units(known, check_nonmult=False)[0])
+    size = float(registry().get_root_units(known, check_nonmult=False)[0].real)
     dimensions = {
-        name: Fraction(power) for name, power in registry().get_dimensionality(known).items()
+        name: Fraction(str(power)) for name, power in registry().get_dimensionality(known).items()
     }
     if word.substance in MOLAR_MASSES and _MASS in dimensions:  # Pint's root of mass is the gram
         size /= MOLAR_MASSES[word.substance]
