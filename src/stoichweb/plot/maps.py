@@ -20,7 +20,11 @@ from stoichweb.plot.colours import GREY, INK, PALE, fills, state_colours
 from stoichweb.plot.diagrams import kind_name, marker
 from stoichweb.plot.labels import axis_label, regime_label, symbol
 from stoichweb.plot.lines import Series, cell_edges
-from stoichweb.solvers.equilibria.batch_results import BatchEquilibria, BatchSteadyState
+from stoichweb.solvers.equilibria.batch_results import (
+    BatchEquilibria,
+    BatchSteadyState,
+    root_set_of,
+)
 from stoichweb.solvers.equilibria.readings import community_label, label_each
 from stoichweb.solvers.equilibria.steady import count_per_member
 from stoichweb.solvers.stability.verdicts import NEUTRAL
@@ -178,11 +182,11 @@ def _regions(result: BatchResults, name: object) -> Strings | None:
 
 def _with_neutral(result: BatchEquilibria) -> Strings:
     """The regimes, and where no equilibrium is stable but one is neutral, that one."""
-    found, regime = result._found, result.regime.astype(object).ravel()
+    found, regime = root_set_of(result), result.regime.astype(object).ravel()
     is_neutral = found.roots.verdict == NEUTRAL
     cells = (regime == "none stable") & (count_per_member(found, is_neutral) == 1)
     roots = found.roots.take(is_neutral & cells[found.roots.member])
-    labels = label_each(system_of(result.model), roots.states, roots.least, community_label)
+    labels = label_each(system_of(result.model), roots.states, roots.limiting, community_label)
     regime[roots.member] = [f"neutral: {label}" for label in labels]
     return regime.reshape(result.batch.shape)
 

@@ -15,13 +15,14 @@ from stoichweb.analysis.bifurcations.linking import LEFT, RIGHT, Links
 from stoichweb.analysis.bifurcations.lyapunov import first_lyapunov
 from stoichweb.analysis.bifurcations.results import BifurcationPoint, Branch, states_of
 from stoichweb.analysis.bifurcations.scan import ParameterScan
+from stoichweb.core.expressions.kinks import TIED
 from stoichweb.core.numerics.arrays import FrozenMap, Ints
 from stoichweb.core.system import system_of
 from stoichweb.solvers.equilibria import readings
-from stoichweb.solvers.equilibria.equilibrium import Equilibrium
-from stoichweb.solvers.equilibria.roots.judge import judge
+from stoichweb.solvers.equilibria.equilibrium import Equilibrium, equilibrium_of
 from stoichweb.solvers.equilibria.roots.points import Points
 from stoichweb.solvers.equilibria.roots.residuals import residuals_of
+from stoichweb.solvers.stability.classification import classify
 from stoichweb.solvers.stability.verdicts import NEUTRAL, VERDICTS
 
 # A neutral or colimited stretch shorter than this share of the range is put down to rounding.
@@ -62,15 +63,15 @@ def _runs(
     is_cut = np.zeros(len(samples), dtype=bool)
     is_cut[cuts] = True
     for piece in np.split(chain, np.flatnonzero(is_cut[chain[1:]]) + 1):
-        least = samples.least[links.face.kinks][:, piece]
-        marks = np.vstack([least, samples.verdict[piece]])
+        limiting = samples.limiting[links.face.kinks][:, piece]
+        marks = np.vstack([limiting, samples.verdict[piece]])
         if (marks == marks[:, :1]).all():
             yield piece, int(piece[len(piece) // 2])
             continue
         starts = [0, *(np.flatnonzero(np.diff(marks).any(axis=0)) + 1)]
         stops = [*starts[1:], len(piece)]
         # Very near a point, or a limit such as zero, rounding leaves a tie or no verdict.
-        undecided = (marks[-1] == NEUTRAL) | (least & (least - 1)).any(axis=0)
+        undecided = (marks[-1] == NEUTRAL) | (limiting == TIED).any(axis=0)
         lengths = [np.ptp(samples.value[piece[a:b]]) for a, b in zip(starts, stops, strict=True)]
         real = [i for i, a in enumerate(starts) if not undecided[a] or lengths[i] > shortest]
         real = real or [int(np.argmax(lengths))]
@@ -107,7 +108,7 @@ def _branch(
         values,
         VERDICTS[samples.verdict[typical]],
         present,
-        FrozenMap(readings.limitation(system, present, samples.least[:, typical].tolist())),
+        FrozenMap(readings.limitation_at(system, present, samples.limiting[:, typical])),
         np.clip(states, residuals.low, residuals.high),
     )
 
@@ -125,10 +126,10 @@ def _equilibria(scan: ParameterScan, points: list[SpecialPoint]) -> list[Equilib
         np.arange(len(points)), states, np.abs(states), (states == 0) & residuals.divided, choices
     )
     columns = columns_at(model, [scan.axis], [values])
-    roots = judge(residuals, candidates, residuals.measure(candidates, columns), columns)
+    roots = classify(residuals, candidates, residuals.measure(candidates, columns), columns)
     roots = replace(roots, isolated=np.array([each.kind != kinds.CONTINUUM for each in points]))
     return [
-        Equilibrium._of(model.replace(**{scan.axis.name: value}), roots, i, scan.complete)
+        equilibrium_of(model.replace(**{scan.axis.name: value}), roots, i, scan.complete)
         for i, value in enumerate(values)
     ]
 

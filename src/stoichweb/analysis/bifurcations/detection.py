@@ -65,8 +65,7 @@ class End(NamedTuple):
         return int(self.links.position[self.sample]) - (self.side == LEFT)
 
     def root(self, condition: int, eigenvalue: complex = 0j) -> Root:
-        face = self.links.face
-        choices = face.choices(self.links.samples.least[:, self.sample])
+        face, choices = self.links.face, self.links.samples.choices[:, self.sample]
         return Root(face, choices, condition, self.state, np.array([self.value]), eigenvalue)
 
 

@@ -10,13 +10,13 @@ from fractions import Fraction
 
 import numpy as np
 
-from stoichweb.core.expressions.calculus import derivatives, jacobian, magnitude
+from stoichweb.core.expressions.calculus import derivatives, magnitude
 from stoichweb.core.expressions.codegen import compile_nodes
-from stoichweb.core.expressions.equations import LEAST
 from stoichweb.core.expressions.graph import ZERO, Node, compare, constant, substitute, where
 from stoichweb.core.expressions.kinks import switching_surfaces
 from stoichweb.core.numerics.arrays import Columns, Floats, Ints, stack
 from stoichweb.core.system import System, per_system
+from stoichweb.solvers.stability.jacobian import balance_slopes, jacobian_nodes
 
 INVASION, LOSS, EXIT, SWITCH = "invasion", "loss", "exit", "switch"
 # Where a Piecewise changes its formula.
@@ -58,13 +58,6 @@ class Face:
         self._groups = [[state] for state in self._states]
         self._groups += [[equations.parameters[i] for i in group] for group in varied]
         self._balances = [equations.forced.balances[i] for i in self.residents]
-
-    def choices(self, least: Ints) -> Ints:
-        """Return the first of each acting minimum's least options."""
-        chosen = np.full(least.shape, LEAST, dtype=np.int8)
-        for k in self.kinks:
-            chosen[k] = np.frexp(least[k] & -least[k])[1] - 1  # the lowest bit that is set
-        return chosen
 
     def linearize(self, states: Floats, columns: Columns, choices: Ints) -> tuple[Floats, ...]:
         """Return the balances then the indicators, their magnitudes, and their slopes."""
@@ -119,17 +112,12 @@ class Face:
     @functools.cached_property
     def jacobian(self) -> "FaceMatrix":
         """The residents' Jacobian at an equilibrium."""
-        rows = np.repeat(self.residents, self.size)
-        entries = [
-            self._equations.states[i] * slope if self._equations.divided[i] else slope
-            for i, slope in zip(rows, self.per_capita.entries, strict=True)
-        ]
-        return FaceMatrix(self, entries)
+        return FaceMatrix(self, jacobian_nodes(self.system))
 
     @functools.cached_property
     def per_capita(self) -> "FaceMatrix":
         """That of the balances, which is singular at a fold but not where a species is lost."""
-        return FaceMatrix(self, jacobian(self._balances, self._states))
+        return FaceMatrix(self, balance_slopes(self.system))
 
     @functools.cached_property
     def _linearize(self) -> "_LazyFunction":
@@ -139,10 +127,11 @@ class Face:
 
 
 class FaceMatrix:
-    """A square matrix on a face, compiled when it is first needed."""
+    """The residents' block of a matrix, compiled when it is first needed."""
 
-    def __init__(self, face: Face, entries: list[Node]) -> None:
-        self._face, self.entries = face, entries
+    def __init__(self, face: Face, whole: list[Node]) -> None:
+        self._face, n = face, len(face.absent)
+        self.entries = [whole[i * n + j] for i in face.residents for j in face.residents]
 
     def at(self, states: Floats, columns: Columns, choices: Ints) -> tuple[Floats, Floats]:
         """Return the matrix and its magnitudes."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from stoichweb.analysis.bifurcations.faces import Face
 from stoichweb.analysis.bifurcations.samples import FaceSamples
+from stoichweb.core.expressions.kinks import TIED
 from stoichweb.core.numerics.arrays import Bools, Floats, Ints
 
 NONE = -1
@@ -57,7 +58,9 @@ class Links:
         """Return the intervals of the grid in which a branch ends or changes its character."""
         samples, a = self.samples, np.flatnonzero(self.next != NONE)
         b = self.next[a]
-        marks = np.vstack([np.sign(samples.tests), samples.least[self.face.kinks], samples.verdict])
+        marks = np.vstack(
+            [np.sign(samples.tests), samples.limiting[self.face.kinks], samples.verdict]
+        )
         changed = a[(marks.take(a, axis=1) != marks.take(b, axis=1)).any(axis=0)]
         before = self.position[np.concatenate([changed, self.loose_ends(RIGHT)])]
         return np.concatenate([before, self.position[self.loose_ends(LEFT)] - 1])
@@ -96,8 +99,8 @@ class Links:
         count = np.searchsorted(self.position, self.position + 2) - start
         a = np.repeat(np.arange(len(start)), count)
         b = np.arange(len(a)) + (start - np.cumsum(count) + count)[a]
-        least = self.samples.least[self.face.kinks]
-        alike = (least.take(a, axis=1) & least.take(b, axis=1)).all(axis=0)
+        first, second = (self.samples.limiting[self.face.kinks].take(i, axis=1) for i in (a, b))
+        alike = ((first == second) | (first == TIED) | (second == TIED)).all(axis=0)
         return a[alike], b[alike]
 
 

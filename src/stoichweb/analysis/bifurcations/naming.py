@@ -131,7 +131,7 @@ def _changing_on_the_way(
         states = np.column_stack([point.root.state for point, _ in pairs])
         values = np.array([point.value for point, _ in pairs])
         columns = columns_at(scan.model, [scan.axis], [values])
-        tests = evaluate_tests(links.face, states, columns, links.face.choices(last.least))[0]
+        tests = evaluate_tests(links.face, states, columns, last.choices)[0]
         # The test function that marks the point itself is zero there, give or take its error.
         flipped = (tests * last.tests < -_PAST_ZERO * last.tests**2).any(axis=0)
         yield from itertools.compress(pairs, np.ravel(flipped))

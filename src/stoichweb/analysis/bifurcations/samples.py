@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stoichweb.analysis.bifurcations.faces import Face
+from stoichweb.core.expressions.kinks import IDLE, TIED
 from stoichweb.core.numerics.arrays import Columns, Floats, Ints
 from stoichweb.core.numerics.records import Records
 from stoichweb.core.numerics.tolerances import NEGLIGIBLE
@@ -27,7 +28,9 @@ class FaceSamples(Records):
 
     value: Floats
     states: Floats
-    least: Ints
+    limiting: Ints
+    # The option that each minimum is held at: the limiting one, or one of those that tie.
+    choices: Ints
     verdict: Ints
     # The slope of each state along the branch, by the parameter.
     tangent: Floats
@@ -39,11 +42,16 @@ class FaceSamples(Records):
     @classmethod
     def of(cls, face: Face, roots: Roots, value: Floats, columns: Columns) -> "FaceSamples":
         """Measure some roots. ``value`` and ``columns`` have an entry for each."""
-        n, point = face.size, (roots.states, columns, face.choices(roots.least))
-        tests, eigenvalues, slopes = evaluate_tests(face, *point)
+        n, choices = face.size, np.full_like(roots.limiting, IDLE)
+        choices[face.kinks] = np.where(roots.limiting == TIED, roots.choices, roots.limiting)[
+            face.kinks
+        ]
+        tests, eigenvalues, slopes = evaluate_tests(face, roots.states, columns, choices)
         tangent = np.zeros_like(roots.states)
         tangent[face.residents] = -_solve(slopes[:n, :n], slopes[:n, n])
-        return cls(value, roots.states, roots.least, roots.verdict, tangent, tests, eigenvalues)
+        return cls(
+            value, roots.states, roots.limiting, choices, roots.verdict, tangent, tests, eigenvalues
+        )
 
 
 def evaluate_tests(

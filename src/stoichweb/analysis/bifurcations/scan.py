@@ -10,7 +10,7 @@ from stoichweb.core.model import Model
 from stoichweb.core.numerics.arrays import Floats, Ints
 from stoichweb.core.system import system_of
 from stoichweb.solvers.equilibria.driver import solve_one
-from stoichweb.solvers.equilibria.equilibrium_sets import NotIsolatedError
+from stoichweb.solvers.equilibria.equilibrium_sets import not_isolated
 from stoichweb.solvers.equilibria.roots.find import RootSet, chunk_size, find_roots
 from stoichweb.solvers.equilibria.roots.residuals import residuals_of
 
@@ -124,4 +124,4 @@ class ParameterScan:
         """A continuum over a stretch of values has no branches to draw."""
         if len(values) > 1 and np.ptp(values) > NARROW * (self.axis.high - self.axis.low):
             member = self.model.replace(**{self.axis.name: values[np.abs(values).argmax()]})
-            raise NotIsolatedError._about(solve_one(member)[1])
+            raise not_isolated(solve_one(member)[1])

@@ -28,6 +28,7 @@ from stoichweb.analysis.boundaries.results import Boundaries, BoundaryPoint, Cur
 from stoichweb.analysis.boundaries.tracing import CurveContinuation, Vertex, other_side
 from stoichweb.core.arguments import model_of
 from stoichweb.core.errors import BadTypeError, BadValueError, StoichwebWarning
+from stoichweb.core.expressions.kinks import TIED
 from stoichweb.core.model import Model
 from stoichweb.core.numerics.arrays import Bools, Floats, FrozenMap
 from stoichweb.core.numerics.tolerances import NEGLIGIBLE
@@ -181,8 +182,7 @@ def _curves(model: Model, plane: Plane, path: list[Vertex], name: str | None) ->
         states = np.array([root.state for root in roots]).T
         states = np.clip(states, *np.array(system.state_bounds).T[..., None])
         middle = roots[len(roots) // 2]
-        sides = np.maximum([middle.choices, other_side(middle)], 0).astype(np.int64)
-        least = np.bitwise_or(*(1 << sides))
+        limiting = np.where(middle.choices == other_side(middle), middle.choices, TIED)
         present = readings.present_species(system, states[:, len(roots) // 2].tolist())
         is_switch = kind in (SWITCH, SWITCH_FOLD)
         yield Curve(
@@ -191,7 +191,7 @@ def _curves(model: Model, plane: Plane, path: list[Vertex], name: str | None) ->
             kind,
             middle.face.indicators[middle.condition].name if is_switch else name,
             present,
-            FrozenMap(readings.limitation(system, present, least.tolist())),
+            FrozenMap(readings.limitation_at(system, present, limiting)),
             _has_stable_side(middle, kind, states, columns_at(model, plane.axes, values)),
             values,
             states,
