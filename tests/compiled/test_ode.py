@@ -65,3 +65,14 @@ def test_a_short_pulse_of_forcing_is_not_missed(compiled):
     pulse = Curve.through(np.array([0, 50, 50.001]), np.array([0, 1000.0, 0]), interpolate=False)
     found = DECAY.solve([1], [0, 50, 100], [0.0], forcing={0: pulse}, compiled=compiled)
     assert found.z[0] == pytest.approx([1, 1, np.exp(-1)], rel=1e-7)
+
+
+def test_a_guard_halts_just_past_its_fall(compiled):
+    ode = ODE(t, [x, y], [a], [-a * y, a * x], guards=[ONE + ONE + x, y])
+    speeds = np.array([0.1, 1, 2, 3])
+    found = ode.solve([0, -1], [0, 1, 6], [speeds], rtol=1e-11, atol=1e-11, compiled=compiled)
+    assert found.status.tolist() == [Status.OK, *[Status.HALTED] * 3]
+    assert found.guard.tolist() == [-1, 1, 1, 1]  # y starts negative, and must first come back
+    assert found.end_time == pytest.approx([6, *(1.5 * np.pi / speeds[1:])], rel=1e-9)
+    assert (found.end[1, 1:] > -1e-9).all() and (found.end[1, 1:] < 0).all()
+    assert np.isnan(found.z[0]).tolist() == [[False] * 4] * 2 + [[False, True, True, True]]

@@ -4,10 +4,9 @@ This is the entry for analyses that add equations of their own to a model's: var
 equations, sensitivities and quadratures. It knows nothing of species, bounds or events.
 """
 
-import enum
 import functools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,22 +14,21 @@ from numpy.typing import ArrayLike
 
 from stoichweb.core.expressions.calculus import jacobian
 from stoichweb.core.expressions.codegen import Compiled, compile_nodes
-from stoichweb.core.expressions.graph import Node
-from stoichweb.core.numerics.arrays import Columns, Floats, Ints, stack
+from stoichweb.core.expressions.graph import Node, minimum
+from stoichweb.core.extras import require
+from stoichweb.core.numerics.arrays import Columns, Floats, Ints
+from stoichweb.solvers.simulation.compiled import costs
+from stoichweb.solvers.simulation.compiled.dynamics import Dynamics, number, rows
+from stoichweb.solvers.simulation.compiled.layout import Status as Status
 from stoichweb.solvers.simulation.curves import Curve, resolution
 
 # LSODA takes this rate in place of NaN as a reason to try a shorter step.
 _REPELLENT = 1e100
 _CAUTION, _LEAST_RTOL = 0.01, 3e-14
-
-
-class Status(enum.IntEnum):
-    """How one member's integration ended."""
-
-    OK = 0
-    OUT_OF_STEPS = 1
-    # The step size vanished: a rate is not finite, explodes, or flips sign across a line.
-    STUCK = 2
+# The share of the tolerance that the kernels use, which makes them as accurate as LSODA is here,
+# and the relative error below which rounding takes over.
+_KERNELS_CAUTION, _ROUNDING = 0.05, 2e-15
+_NO_STOPS = np.empty(0)
 
 
 class Steps(NamedTuple):
@@ -48,11 +46,27 @@ class Solution(NamedTuple):
     status: Ints
     # One for each member, if they were asked for.
     steps: list[Steps]
+    # The last point that each member reached, and the guard that halted it there, or -1.
+    end_time: Floats
+    end: Floats
+    guard: Ints
+
+
+class _Task(NamedTuple):
+    """What all members of a call share. ``times`` has a row for each, or one for all."""
+
+    times: Floats
+    forcing: Mapping[int, Curve]
+    stops: Floats
+    max_step: float
+    max_steps: int
+    steps: bool
 
 
 class ODE:
     """The equations d ``coordinates`` / d ``time`` = ``rates``.
 
+    A member halts just past the first point at which one of the ``guards`` turns negative.
     It keeps what it compiles, so build it once, as under `per_system`. Threads can share it.
     """
 
@@ -62,9 +76,14 @@ class ODE:
         coordinates: Sequence[Node],
         parameters: Sequence[Node],
         rates: Sequence[Node],
+        guards: Sequence[Node] = (),
     ) -> None:
         self.time, self.coordinates = time, tuple(coordinates)
         self.parameters, self.rates = tuple(parameters), tuple(rates)
+        self.guards = tuple(guards)
+        self._by_forcing: dict[tuple[int, ...], Dynamics] = {}
+        # An estimate of the seconds that LSODA has taken so far.
+        self._spent = 0.0
 
     def solve(
         self,
@@ -109,41 +128,122 @@ class ODE:
         compiled : bool, optional
             Whether to use the compiled kernels. By default they are used once that pays.
         """
+        if compiled:
+            require("numba")
         start, grid = np.asarray(z0, dtype=float), np.asarray(times, dtype=float)
-        n = len(start)
-        members = np.broadcast_shapes(start.shape[1:], grid.shape[1:], *map(np.shape, values))
-        m = math.prod(members)
+        table, shape = _table(start, grid, values, rtol, atol)
+        grid = np.ascontiguousarray(grid.reshape(len(grid), -1).T)
         forcing = forcing or {}
-        stops = np.unique(np.concatenate([stops, *(curve.stops for curve in forcing.values())]))
-        columns = [
-            np.broadcast_to(np.reshape(each, (len(each), -1)), (len(each), m))
-            for each in (start, grid)
-        ]
-        columns.append(stack(values, m))
-        for tolerance in (rtol, atol):
-            tolerance = np.atleast_1d(tolerance)
-            columns.append(np.broadcast_to(tolerance.reshape(len(tolerance), -1), (n, m)))
-        z, status, paths = np.full((n, len(grid), m), np.nan), np.zeros(m, dtype=int), []
-        with np.errstate(all="ignore"):
-            for j in range(m):
-                own = [each[:, j] for each in columns]
-                status[j], path = self._one(z[..., j], *own, max_steps, max_step, forcing, stops)
-                paths += [path] * steps
-        return Solution(z.reshape(n, len(grid), *members), status.reshape(members), paths)
+        task = _Task(grid, forcing, _stops(stops, forcing, grid), max_step, max_steps, steps)
+        found = None
+        if compiled is not True:
+            found = self._in_python(table, task, range(len(table)), yields=compiled is None)
+        z, status, paths, end_time, end, guard = found or self._in_kernels(table, task)
+        if shape:
+            return Solution(z.transpose(0, 2, 1), status, paths, end_time, end.T, guard)
+        return Solution(z[:, 0], status[0], paths, end_time[0], end[0], guard[0])
+
+    def _dynamics(self, forced: tuple[int, ...]) -> Dynamics:
+        if forced not in self._by_forcing:
+            n = len(self.coordinates)
+            rtol, atol, caution = rows("rtol", n), rows("atol", n), number(_KERNELS_CAUTION)
+            relative = [caution * each + number(_ROUNDING) for each in rtol]
+            absolute = [caution * each for each in atol]
+            dynamics = Dynamics(
+                self.time,
+                self.coordinates,
+                [*self.parameters, *rtol, *atol],
+                self.rates,
+                relative,
+                absolute,
+                forced,
+                self.guards,
+                accuracy=functools.reduce(minimum, map(Node.__add__, relative, absolute)),
+            )
+            self._by_forcing.setdefault(forced, dynamics)
+        return self._by_forcing[forced]
+
+    def _in_kernels(self, table: Floats, task: "_Task") -> Solution:
+        """Integrate all members. Here and below, the results go by member before time."""
+        from stoichweb.solvers.simulation.compiled.integration import Budget, Integration
+
+        n, state, logs = len(self.coordinates), table.copy(), [np.empty((0, 3 + len(self.rates)))]
+        z = np.full((n, len(table), task.times.shape[1]), np.nan)
+        run = Integration(
+            self._dynamics(tuple(task.forcing)),
+            state,
+            task.times,
+            z,
+            task.stops,
+            list(task.forcing.values()),
+            Budget(task.max_step, task.max_steps),
+            logs.append if task.steps else None,
+        )
+        finished = run.run()
+        status, members = run.status, run.members
+        guard = np.where(status == int(Status.HALTED), members["guard"], -1)
+        paths = _paths(np.concatenate(logs), len(table)) if task.steps else []
+        found = Solution(z, status, paths, members["time"], state[:, :n], guard)
+        if not finished:
+            self._in_python(table, task, np.flatnonzero(status == Status.RUNNING), into=found)
+        return found
+
+    def _in_python(
+        self,
+        table: Floats,
+        task: "_Task",
+        members: Iterable[int],
+        *,
+        yields: bool = False,
+        into: Solution | None = None,
+    ) -> Solution | None:
+        """Integrate some members with LSODA. If it ``yields``, give up once compiling pays."""
+        (m, _), n = table.shape, len(self.coordinates)
+        dynamics = self._dynamics(tuple(task.forcing))
+        if yields and costs.repaid(dynamics, self._spent):
+            return None
+        found = into or Solution(
+            np.empty((n, m, task.times.shape[1])),
+            np.zeros(m, dtype=int),
+            [Steps(_NO_STOPS, _NO_STOPS)] * (m * task.steps),
+            np.empty(m),
+            np.empty((m, n)),
+            np.empty(m, dtype=int),
+        )
+        for j in members:
+            z, values, rtol, atol = np.split(table[j], [n, -2 * n, -n])
+            times = task.times[j % len(task.times)]
+            found.z[:, j] = np.nan
+            with np.errstate(all="ignore"):
+                found.status[j], found.guard[j], path = self._one(
+                    found.z[:, j], z, times, values, rtol, atol, task
+                )
+            found.end_time[j], found.end[j] = path.t[-1], path.z[:, -1]
+            if task.steps:
+                found.steps[j] = path
+            cost = costs.in_python(dynamics, len(path.t))
+            self._spent += cost
+            if yields and j < m - 1 and costs.repaid(dynamics, self._spent + cost * (m - 1 - j)):
+                self._spent = math.inf
+                return None
+        return found
 
     @functools.cached_property
-    def _functions(self) -> tuple[Compiled, Compiled, Compiled]:
+    def _functions(self) -> tuple[Compiled, ...]:
         arguments = [self.time, self.coordinates, self.parameters]
         return (
             compile_nodes(arguments, self.rates, floats=True),
             compile_nodes(arguments, self.rates),
             compile_nodes(arguments, jacobian(self.rates, self.coordinates)),
+            compile_nodes(arguments, self.guards),
         )
 
-    def _one(self, out, z, times, values, rtol, atol, max_steps, max_step, forcing, stops):
+    def _one(self, out, z, times, values, rtol, atol, task):
         from scipy.integrate import LSODA
 
-        on_floats, on_arrays, slopes = self._functions
+        on_floats, on_arrays, slopes, guards = self._functions
+        _, forcing, stops, max_step, max_steps, _ = task
+        culprit = -1
         values = values.tolist()
         edges = [times[0], *stops[(times[0] < stops) & (stops < times[-1])], times[-1]]
         done = np.searchsorted(times, times[0], "right")
@@ -168,6 +268,9 @@ class ODE:
             found = np.array(slopes(np.float64(inputs(elapsed)), y, np.array(values)), dtype=float)
             return np.where(np.isfinite(found), found, 0).reshape(len(y), -1)
 
+        def signs(elapsed, y):
+            return np.array(guards(np.float64(inputs(elapsed)), y, np.array(values))) >= 0
+
         for start, end in zip(edges, edges[1:], strict=False):
             if end == start or status:
                 break
@@ -185,6 +288,7 @@ class ODE:
                 max_step=max_step,
                 jac=matrix,
             )
+            armed = signs(0.0, z)
             for _ in range(max_steps):
                 solver.step()
                 if solver.status == "failed" or not solver.t > solver.t_old:
@@ -192,13 +296,68 @@ class ODE:
                     break
                 z = solver.y
                 ts.append(end if solver.status == "finished" else start + solver.t)
+                if self.guards and (armed & ~(now := signs(solver.t, z))).any():
+                    low, high, dense = solver.t_old, solver.t, solver.dense_output()
+                    while low < (middle := (low + high) / 2) < high:
+                        if (armed & ~signs(middle, dense(middle))).any():
+                            high, z = middle, dense(middle)
+                        else:
+                            low = middle
+                    ts[-1], status = start + high, Status.HALTED
+                    culprit = (armed & ~signs(high, z)).argmax()
+                elif self.guards:
+                    armed = now
                 zs.append(z)
                 if times[done] <= ts[-1]:
                     reached = np.searchsorted(times, ts[-1], "right")
                     out[:, done:reached] = solver.dense_output()(times[done:reached] - start)
                     done = reached
-                if solver.status == "finished":
+                if solver.status == "finished" or status:
                     break
             else:
                 status = Status.OUT_OF_STEPS
-        return status, Steps(np.array(ts), np.array(zs).T)
+        return status, culprit, Steps(np.array(ts), np.array(zs).T)
+
+
+def _table(
+    start: Floats, times: Floats, values: Columns | Floats, rtol: ArrayLike, atol: ArrayLike
+) -> tuple[Floats, tuple[int, ...]]:
+    """Return a row of coordinates, parameters and tolerances for each member, and their shape."""
+    n, p = len(start), len(values)
+    shapes = {start.shape[1:], times.shape[1:]}
+    if isinstance(values, np.ndarray):
+        shapes.add(values.shape[1:])
+    else:
+        shapes.update([getattr(value, "shape", ()) for value in values])
+    shape = max(shapes)
+    table = np.empty((math.prod(shape), 3 * n + p))
+    table[:, :n] = start.T
+    if isinstance(values, np.ndarray):
+        table[:, n : n + p] = values.T
+    else:
+        for i, value in enumerate(values, start=n):
+            table[:, i] = value
+    table[:, n + p : 2 * n + p], table[:, 2 * n + p :] = np.asarray(rtol).T, np.asarray(atol).T
+    if times.shape[1:] not in ((), (1,), shape):
+        raise ValueError(f"times of shape {times.shape} don't fit {len(table)} members")
+    return table, shape
+
+
+def _stops(given: ArrayLike, forcing: Mapping[int, Curve], times: Floats) -> Floats:
+    """Return the given stops and those of the curves, in order."""
+    parts = [np.asarray(given, dtype=float)]
+    for curve in forcing.values():
+        stops = curve.stops
+        if period := getattr(curve, "period", None):
+            first, last = (np.array([times.min(), times.max()]) - curve.starts[0]) // period
+            stops = (stops + period * np.arange(first, last + 1)[:, None]).ravel()
+        parts.append(stops)
+    return np.unique(np.concatenate(parts)) if forcing or parts[0].size else _NO_STOPS
+
+
+def _paths(log: Floats, members: int) -> list[Steps]:
+    """Sort the kernel's log by member, without the second copy of the point at each stop."""
+    log = log[np.argsort(log[:, 0], kind="stable")]
+    log = log[(log[:, 2] == 0) | (np.diff(log[:, 0], prepend=-1) > 0)]
+    edges = np.searchsorted(log[:, 0], np.arange(members + 1)).tolist()
+    return [Steps(log[a:b, 1], log[a:b, 3:].T) for a, b in zip(edges, edges[1:], strict=False)]

@@ -1,0 +1,124 @@
+"""Driving the kernel from Python: which method to run next, and for how long."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from stoichweb.core.numerics.arrays import Floats
+from stoichweb.solvers.simulation.compiled import kernel
+from stoichweb.solvers.simulation.compiled.dynamics import Dynamics
+from stoichweb.solvers.simulation.compiled.layout import CURVE, MEMBER, Status, UnsupportedError
+from stoichweb.solvers.simulation.compiled.program import widest
+from stoichweb.solvers.simulation.compiled.stepper import Stepper, build
+from stoichweb.solvers.simulation.curves import Curve
+
+# The kernel returns after about this many operations on a vector, or some tens of milliseconds,
+# since only Python can heed Ctrl-C.
+_WORK_PER_CALL = 3_000_000
+# Fewer members than this are quicker one after another.
+_FEWEST_SIDE_BY_SIDE = 3
+_LOG_NUMBERS = 100_000
+_RUNNING = int(Status.RUNNING)
+_NO_LOG = np.empty((0, 0))
+_NO_CURVES = np.empty(0, CURVE), np.empty(0), np.empty((0, 0))
+
+
+class Budget(NamedTuple):
+    """Limits on steps. ``max_steps`` is renewed if they covered ``least_progress`` of a stretch."""
+
+    max_step: float
+    max_steps: float
+    least_progress: float = math.inf
+
+
+def stepper_for(dynamics: Dynamics, stiff: bool, members: int) -> Stepper | None:
+    """Return a compiled method, or None if it can't be had for these equations."""
+    key = stiff, widest() if members >= _FEWEST_SIDE_BY_SIDE else 1
+    if key not in dynamics.cache:
+        try:
+            stepper = build(dynamics, *key)
+        except UnsupportedError:
+            stepper = None
+        dynamics.cache.setdefault(key, stepper)  # threads agree on the first
+    return cast(Stepper | None, dynamics.cache[key])
+
+
+class Integration:
+    """Members on their way through ``times``, which has a row for each or one for all.
+
+    ``table`` has a row for each member, with its coordinates and then its parameters. It is kept
+    up to date, and may be changed between runs. ``outputs`` is filled by coordinate, member and
+    time. ``on_log`` is handed rows of the member, the time, whether a stretch starts there, and
+    the coordinates. All arrays are C-contiguous.
+    """
+
+    def __init__(
+        self,
+        dynamics: Dynamics,
+        table: Floats,
+        times: Floats,
+        outputs: Floats,
+        stops: Floats,
+        curves: Sequence[Curve],
+        budget: Budget,
+        on_log: Callable[[Floats], None] | None = None,
+    ) -> None:
+        self.members = np.zeros(len(table), MEMBER)
+        self.status = self.members["status"]
+        self.status[:] = _RUNNING
+        self.members["time"] = times[:, 0]
+        self._dynamics, self._on_log = dynamics, on_log
+        self._arrays = (table, times, outputs, stops, *_joined(curves))
+        self._options = tuple(map(float, budget))
+
+    def run(self, until: float = math.inf) -> bool:
+        """Advance the running members. Return False if some need a method that won't compile."""
+        wants_stiff = self.members["stiff"]
+        while waiting := set(wants_stiff[self.status == _RUNNING].tolist()):
+            steppers = {
+                stiff: stepper_for(self._dynamics, stiff, len(self.members)) for stiff in waiting
+            }
+            if not any(steppers.values()):
+                return False
+            for stiff, stepper in steppers.items():
+                if stepper:
+                    self._advance(stepper, stiff, float(until))
+        return True
+
+    def _advance(self, stepper: Stepper, stiff: bool, until: float) -> None:
+        width, n = stepper.width, len(self._dynamics.coordinates)
+        work = _aligned_zeros(stepper.code.rows, width)
+        occupants, counters = np.array([-1] * width), np.zeros(2, dtype=int)
+        log = np.empty((_LOG_NUMBERS // (3 + n) + width, 3 + n)) if self._on_log else _NO_LOG
+        arguments = (stepper.routines, stepper.abscissae, stiff, work, occupants, self.members)
+        options, attempts = (until, *self._options), _WORK_PER_CALL // stepper.cost + 1
+        outcome = kernel.PAUSED
+        while outcome == kernel.PAUSED:
+            outcome = kernel.advance(*arguments, *self._arrays, options, log, counters, attempts)
+            if self._on_log and counters[1]:
+                self._on_log(log[: counters[1]].copy())
+                counters[1] = 0
+
+
+def _aligned_zeros(rows: int, width: int) -> Floats:
+    """A vector that straddles two lines of the cache is slow to load."""
+    if width == 1:
+        return np.zeros((rows, 1))
+    storage = np.zeros((rows + 1) * width)
+    skip = -storage.ctypes.data % 64 // storage.itemsize
+    return storage[skip : skip + rows * width].reshape(rows, width)
+
+
+def _joined(curves: Sequence[Curve]) -> tuple[kernel.Records, Floats, Floats]:
+    if not curves:
+        return _NO_CURVES
+    ends = np.cumsum([len(curve.starts) for curve in curves])
+    headers = [
+        (end - len(curve.starts), end, curve.low, curve.high, getattr(curve, "period", 0) or 0)
+        for curve, end in zip(curves, ends, strict=True)
+    ]
+    cells = np.concatenate([curve.starts for curve in curves], dtype=float)
+    polynomials = np.concatenate([curve.coefficients for curve in curves], dtype=float)
+    return np.array(headers, CURVE), cells, np.ascontiguousarray(polynomials)

@@ -1,0 +1,322 @@
+"""The loop that takes members from step to step, the same for all equations.
+
+This is all that Numba compiles, and it keeps the result on disk. The arithmetic of a step is in
+the routines of a `stepper`, which work on all lanes at once. Here each lane gets its own step
+size, and a new member as soon as its last one is done.
+
+Steps end exactly on output times, so nothing is interpolated. A step that crosses a kink is
+rejected unless it is very accurate, and the next ones close in on the kink by the secant method.
+"""
+
+import math
+from collections.abc import Callable
+from typing import TypeVar, cast
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+from stoichweb.core.numerics.arrays import Floats, Ints
+from stoichweb.solvers.simulation.compiled.layout import COORDINATES, Row, Status
+
+_Function = TypeVar("_Function", bound=Callable[..., object])
+Member = np.record
+Records = NDArray[np.void]
+
+# What `advance` returns.
+FINISHED, PAUSED = 0, 1
+_EMPTY = -1
+
+_EPSILON, _TINY = 2.0**-52, 1e-300
+# Jumps in a forcing are located to a few rounding errors of the latest time.
+_INSET = 32 * _EPSILON
+_LEAST_GROWTH, _MOST_GROWTH = 0.1, 6.0
+# The first step moves the coordinates by this many tolerances, but is no less than this share.
+_FIRST_MOVE, _FIRST_SHARE = 1e4, 1e-9
+# A step that was cut to less than this share of the natural one says little about that.
+_TELLING = 0.3
+# Error estimates assume smooth rates. They are up to this much too small if a kink is near either
+# end of the step, and can all but vanish if it is in the middle.
+_CAUTION_AT_ENDS, _CAUTION_IN_MIDDLE, _END = 100.0, 3000.0, 0.1
+# A step aims this far along the way to a crossing, and the next goes this share of it further.
+_SHORT_OF, _BEYOND, _LEAST_AIM = 0.99, 0.05, 1e-3
+# A guard is located to this share of a step. That doubles at each try, since rounding may hide it.
+_GUARD_PRECISION = 1e-14
+# The explicit method is stable while the step times the fastest rate is below about 3.3. A stiff
+# step costs about two of its steps, and a change of method needs this many steps in its favour.
+_STIFF_ABOVE, _EXPLICIT_BELOW, _STIFF_COST, _PATIENCE = 1.0, 2.5, 2.0, 12
+
+
+def _compiled(function: _Function, cache: bool = False) -> _Function:
+    # Nothing here allocates, so Numba's counting of references to arrays can be left out.
+    jit = numba.njit(
+        nogil=True, error_model="numpy", cache=cache, _nrt=False, no_cfunc_wrapper=True
+    )
+    return cast(_Function, jit(function))
+
+
+def _cached(function: _Function) -> _Function:
+    try:
+        return _compiled(function, cache=True)
+    except RuntimeError:  # there is no folder that Numba may write to
+        return _compiled(function)
+
+
+@intrinsic
+def _run(context, address, work):  # type: ignore[no-untyped-def]
+    """Call the routine at an address on the work array."""
+
+    def write(target, builder, signature, arguments):  # type: ignore[no-untyped-def]
+        data = target.make_array(work)(target, builder, arguments[1]).data
+        routine = ir.FunctionType(ir.VoidType(), [data.type]).as_pointer()
+        builder.call(builder.inttoptr(arguments[0], routine), [data])
+
+    return numba.void(address, work), write
+
+
+@_compiled
+def _first_above(ordered: Floats, value: float, low: int, high: int) -> int:
+    while low < high:
+        middle = (low + high) // 2
+        if ordered[middle] <= value:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+@_compiled
+def _set_times(
+    member: Member,
+    work: Floats,
+    lane: int,
+    row: int,
+    abscissae: Floats,
+    curves: Records,
+    cells: Floats,
+    polynomials: Floats,
+) -> None:
+    """From ``row`` on, write the curves' slopes, then the time and their values at each stage."""
+    # Time is held just inside the stretch, so that a jump at either end is never felt.
+    inset = min(member.inset, (member.end - member.start) / 2)
+    for stage in range(len(abscissae)):
+        t = member.start + (member.elapsed + abscissae[stage] * work[Row.STEP.value, lane])
+        t = min(max(t, member.start + inset), member.end - inset)
+        first = row + len(curves) + stage * (1 + len(curves))
+        work[first, lane] = t
+        for i in range(len(curves)):
+            curve, at = curves[i], t
+            if curve["period"]:
+                at -= curve["period"] * np.floor((t - cells[curve["first"]]) / curve["period"])
+            cell = _first_above(cells, at, curve["first"] + 1, curve["last"]) - 1
+            value = slope = 0.0
+            for power in range(polynomials.shape[1] - 1, -1, -1):
+                slope = slope * (at - cells[cell]) + value
+                value = value * (at - cells[cell]) + polynomials[cell, power]
+            work[first + 1 + i, lane] = min(max(value, curve["low"]), curve["high"])
+            if stage == 0:
+                work[row + i, lane] = slope
+
+
+@_compiled
+def _plan(member: Member, target: float, max_step: float) -> float:
+    """Return the step to try, on the way to the time ``target``."""
+    left = (target - member.start) - member.elapsed
+    member.room = min(left, max_step)
+    step = member.aim if member.aim else member.step
+    if left <= min(step, max_step * (1 + 1e-9)):
+        member.next_elapsed, member.next_time = target - member.start, target
+    else:
+        step = min(step, max_step)
+        if not member.aim:
+            step = left / np.ceil(left / step)  # even steps, in place of a short last one
+        member.next_elapsed = member.elapsed + step
+        member.next_time = min(member.start + member.next_elapsed, target)
+    return float(max(member.next_elapsed - member.elapsed, _TINY))
+
+
+@_compiled
+def _decide(member: Member, work: Floats, lane: int) -> bool:
+    """Tell whether to accept a step, and choose the next."""
+    step, error = work[Row.STEP.value, lane], work[Row.ERROR.value, lane]
+    kink, guard = work[Row.KINK.value, lane], work[Row.GUARD.value, lane]
+    growth = min(work[Row.GROWTH.value, lane], _MOST_GROWTH)
+    shortest = 4 * _EPSILON * member.elapsed + _TINY
+    accepted, crossing = error <= 1, min(kink, guard)
+    if crossing <= 1:
+        caution = _CAUTION_IN_MIDDLE if _END < kink < 1 - _END else _CAUTION_AT_ENDS
+        accepted = error * (caution * caution if kink <= 1 else 1.0) <= 1
+        if guard <= 1:
+            accepted &= step <= math.ldexp(_GUARD_PRECISION, member.guard_tries) * member.step
+        accepted |= step <= 2 * shortest and error < math.inf
+    aimed, approaching = member.aim > 0, member.approaching
+    member.aim, member.approaching = 0.0, False
+    if accepted:
+        if approaching and crossing > 1:
+            member.aim = max(_BEYOND * step, shortest)
+        elif not aimed:
+            if step >= _TELLING * member.step:
+                member.step = step * (min(growth, 1.0) if member.rejections else growth)
+            member.rejections = member.guard_tries = 0
+        if work[Row.CULPRIT.value, lane] >= 0:
+            member.status, member.guard = Status.HALTED.value, work[Row.CULPRIT.value, lane]
+    else:
+        member.rejections += 1
+        member.guard_tries += guard <= min(kink, 1.0)
+        if crossing <= 1 and error < math.inf and step > 2 * shortest:
+            member.aim = max(max(_SHORT_OF * crossing, _LEAST_AIM) * step, shortest)
+            member.approaching = True
+            member.step *= 0.9  # so that it ends, even where the secant misleads
+        else:
+            member.step = step * (min(growth, 0.9) if growth > _LEAST_GROWTH else _LEAST_GROWTH)
+    if member.step < shortest:
+        member.status = Status.STUCK.value
+    return bool(accepted)
+
+
+@_compiled
+def _weigh_methods(member: Member, step: float, stiffness: float) -> None:
+    """Change to the other method once enough steps have been in its favour."""
+    if member.stiff:
+        favoured = stiffness < _EXPLICIT_BELOW**2
+    else:
+        favoured = stiffness > _STIFF_ABOVE**2
+        if favoured and member.room < _STIFF_COST * step:
+            return
+    member.evidence = max(member.evidence + (1 if favoured else -1), 0)
+    if member.evidence >= _PATIENCE:
+        member.stiff, member.was_stiff, member.evidence = not member.stiff, True, 0
+
+
+@_cached
+def advance(
+    routines: tuple[int, int, int],
+    abscissae: Floats,
+    stiff: bool,
+    work: Floats,
+    occupants: Ints,
+    members: Records,
+    table: Floats,
+    times: Floats,
+    outputs: Floats,
+    stops: Floats,
+    curves: Records,
+    cells: Floats,
+    polynomials: Floats,
+    options: tuple[float, float, float, float],
+    log: Floats,
+    counters: Ints,
+    attempts: int,
+) -> int:
+    """Advance the running members that want this method, until they end or want the other.
+
+    ``table`` has a row of coordinates and parameters for each member, and ``times`` a row for
+    each or one for all. ``occupants`` has the member in each lane, and ``counters`` the next member
+    to enter and the rows of ``log`` in use. The call pauses after some attempts, or if the log is
+    full, and goes on from there when it is repeated.
+    """
+    enter, attempt, keep = routines
+    until, max_step, max_steps, least_progress = options
+    n, width, inputs = len(outputs), len(occupants), COORDINATES + table.shape[1]
+    for _ in range(attempts):
+        if len(log) and counters[1] + width > len(log):
+            break
+        entering = occupied = False
+        for lane in range(width):
+            work[Row.ENTERING.value, lane] = work[Row.RESTARTING.value, lane] = 0.0
+            while occupants[lane] == _EMPTY and counters[0] < len(members):
+                j = counters[0]
+                counters[0] += 1
+                if members[j].status == Status.RUNNING.value and members[j].stiff == stiff:
+                    occupants[lane], work[Row.ENTERING.value, lane] = j, 1.0
+                    for i in range(table.shape[1]):
+                        work[COORDINATES + i, lane] = table[j, i]
+            j = occupants[lane]
+            if j == _EMPTY:
+                continue
+            occupied, member = True, members[j]
+            if not member.in_stretch:
+                stop = _first_above(stops, member.time, 0, len(stops))
+                own = min(j, len(times) - 1)
+                member.inset = _INSET * max(abs(times[own, 0]), abs(times[own, -1]))
+                last = min(until, times[own, -1])
+                member.start = member.time
+                member.end = min(stops[stop], last) if stop < len(stops) else last
+                member.elapsed = member.renewed = member.aim = member.steps = 0
+                member.in_stretch = member.moved = True
+                work[Row.ENTERING.value, lane] = work[Row.RESTARTING.value, lane] = 1.0
+            if work[Row.ENTERING.value, lane]:
+                entering, work[Row.STEP.value, lane] = True, member.end - member.start
+                _set_times(member, work, lane, inputs, abscissae, curves, cells, polynomials)
+        if not occupied:
+            return FINISHED
+        if entering:
+            _run(enter, work)
+
+        stepping = False
+        for lane in range(width):
+            j = occupants[lane]
+            if j == _EMPTY:
+                continue
+            member, own = members[j], min(j, len(times) - 1)
+            if work[Row.ENTERING.value, lane]:
+                speed, span = math.sqrt(work[Row.SPEED.value, lane]), member.end - member.start
+                if not work[Row.WITHIN_LIMITS.value, lane]:
+                    member.status = Status.PAST_LIMIT.value
+                elif not member.step and span:
+                    first = _FIRST_MOVE / speed if speed > 0 else span
+                    member.step = min(max(first, _FIRST_SHARE * min(span, max_step)), span)
+            if member.moved:
+                member.moved = False
+                if len(log):
+                    log[counters[1], 0], log[counters[1], 1] = j, member.time
+                    log[counters[1], 2] = work[Row.RESTARTING.value, lane]
+                    for i in range(n):
+                        log[counters[1], 3 + i] = work[COORDINATES + i, lane]
+                    counters[1] += 1
+                while member.output < times.shape[1] and (
+                    times[own, member.output] - member.start <= member.elapsed
+                ):
+                    for i in range(n):
+                        outputs[i, j, member.output] = work[COORDINATES + i, lane]
+                    member.output += 1
+            if member.status == Status.RUNNING.value:
+                if member.elapsed >= member.end - member.start:
+                    member.in_stretch, member.time = False, member.end
+                    if member.end >= min(until, times[own, -1]):
+                        member.status = Status.OK.value
+                elif member.steps >= max_steps:
+                    progress = (member.elapsed - member.renewed) / (member.end - member.start)
+                    member.steps, member.renewed = 0, member.elapsed
+                    if progress < least_progress:
+                        member.status = Status.OUT_OF_STEPS.value
+            if member.status != Status.RUNNING.value or member.stiff != stiff:
+                occupants[lane] = _EMPTY
+                for i in range(table.shape[1]):
+                    table[j, i] = work[COORDINATES + i, lane]
+            elif member.in_stretch:
+                stepping, target = True, min(times[own, member.output], member.end)
+                work[Row.STEP.value, lane] = _plan(member, target, max_step)
+                work[Row.NATURAL_STEP.value, lane] = member.step
+                if len(abscissae):
+                    _set_times(member, work, lane, inputs, abscissae, curves, cells, polynomials)
+        if not stepping:
+            continue
+
+        _run(attempt, work)
+        for lane in range(width):
+            work[Row.ACCEPTED.value, lane] = 0.0
+            j = occupants[lane]
+            if j != _EMPTY and members[j].in_stretch and _decide(members[j], work, lane):
+                member, step = members[j], work[Row.STEP.value, lane]
+                work[Row.ACCEPTED.value, lane], member.moved = 1.0, True
+                member.elapsed, member.time = member.next_elapsed, member.next_time
+                member.steps += step < member.room or step >= max_step / 2
+                if not work[Row.WITHIN_LIMITS.value, lane]:
+                    member.status = Status.PAST_LIMIT.value
+                if not member.rejections:
+                    _weigh_methods(member, step, work[Row.STIFFNESS.value, lane])
+        _run(keep, work)
+    return PAUSED
