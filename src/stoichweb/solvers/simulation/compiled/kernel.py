@@ -19,7 +19,7 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from stoichweb.core.numerics.arrays import Floats, Ints
-from stoichweb.solvers.simulation.compiled.layout import COORDINATES, Row, Status
+from stoichweb.solvers.simulation.compiled.layout import COORDINATES, NEARLY_CROSSED, Row, Status
 
 _Function = TypeVar("_Function", bound=Callable[..., object])
 Member = np.record
@@ -37,11 +37,11 @@ _LEAST_GROWTH, _MOST_GROWTH = 0.1, 6.0
 _FIRST_MOVE, _FIRST_SHARE = 1e4, 1e-9
 # A step that was cut to less than this share of the natural one says little about that.
 _TELLING = 0.3
-# Error estimates assume smooth rates. They are up to this much too small if a kink is near either
-# end of the step, and can all but vanish if it is in the middle.
-_CAUTION_AT_ENDS, _CAUTION_IN_MIDDLE, _END = 100.0, 3000.0, 0.1
-# A step aims this far along the way to a crossing, and the next goes this share of it further.
-_SHORT_OF, _BEYOND, _LEAST_AIM = 0.99, 0.05, 1e-3
+# Error estimates assume smooth rates. They are up to this much too small if only a stage crosses a
+# kink, or if it is near either end of the step. They can all but vanish if it is in the middle.
+_CAUTION_NEARBY, _CAUTION_AT_ENDS, _CAUTION_IN_MIDDLE, _END = 5.0, 100.0, 3000.0, 0.1
+# A step aims this far along the way to a crossing, and the next this far along what is left.
+_SHORT_OF, _BEYOND, _LEAST_AIM, _AFTER_NEAR_MISS = 0.99, 1.05, 1e-3, 0.8
 # A guard is located to this share of a step. That doubles at each try, since rounding may hide it.
 _GUARD_PRECISION = 1e-14
 # The explicit method is stable while the step times the fastest rate is below about 3.3. A stiff
@@ -144,18 +144,21 @@ def _decide(member: Member, work: Floats, lane: int) -> bool:
     kink, guard = work[Row.KINK.value, lane], work[Row.GUARD.value, lane]
     growth = min(work[Row.GROWTH.value, lane], _MOST_GROWTH)
     shortest = 4 * _EPSILON * member.elapsed + _TINY
-    accepted, crossing = error <= 1, min(kink, guard)
-    if crossing <= 1:
+    caution, crossing = 1.0, min(kink, guard)
+    if kink <= 1:
         caution = _CAUTION_IN_MIDDLE if _END < kink < 1 - _END else _CAUTION_AT_ENDS
-        accepted = error * (caution * caution if kink <= 1 else 1.0) <= 1
-        if guard <= 1:
-            accepted &= step <= math.ldexp(_GUARD_PRECISION, member.guard_tries) * member.step
+    elif kink <= NEARLY_CROSSED:
+        caution = _CAUTION_NEARBY
+    accepted = error * caution * caution <= 1
+    if guard <= 1:
+        accepted &= step <= math.ldexp(_GUARD_PRECISION, member.guard_tries) * member.step
+    if crossing <= 1:
         accepted |= step <= 2 * shortest and error < math.inf
     aimed, approaching = member.aim > 0, member.approaching
     member.aim, member.approaching = 0.0, False
     if accepted:
-        if approaching and crossing > 1:
-            member.aim = max(_BEYOND * step, shortest)
+        if approaching and 0 < (crossing - 1) * step < member.step:
+            member.aim = max(_BEYOND * (crossing - 1) * step, shortest)
         elif not aimed:
             if step >= _TELLING * member.step:
                 member.step = step * (min(growth, 1.0) if member.rejections else growth)
@@ -169,6 +172,9 @@ def _decide(member: Member, work: Floats, lane: int) -> bool:
             member.aim = max(max(_SHORT_OF * crossing, _LEAST_AIM) * step, shortest)
             member.approaching = True
             member.step *= 0.9  # so that it ends, even where the secant misleads
+        elif caution > 1 and error < math.inf:
+            member.aim, member.approaching = _AFTER_NEAR_MISS * step, True
+            member.step *= 0.9
         else:
             member.step = step * (min(growth, 0.9) if growth > _LEAST_GROWTH else _LEAST_GROWTH)
     if member.step < shortest:
@@ -180,13 +186,16 @@ def _decide(member: Member, work: Floats, lane: int) -> bool:
 def _weigh_methods(member: Member, step: float, stiffness: float) -> None:
     """Change to the other method once enough steps have been in its favour."""
     if member.stiff:
-        favoured = stiffness < _EXPLICIT_BELOW**2
+        favoured, patience = stiffness < _EXPLICIT_BELOW**2, _PATIENCE
+        if stiffness > (_STIFF_COST * _EXPLICIT_BELOW) ** 2:
+            member.disappointments = 0
     else:
-        favoured = stiffness > _STIFF_ABOVE**2
+        favoured, patience = stiffness >= _STIFF_ABOVE**2, _PATIENCE << member.disappointments
         if favoured and member.room < _STIFF_COST * step:
             return
     member.evidence = max(member.evidence + (1 if favoured else -1), 0)
-    if member.evidence >= _PATIENCE:
+    if member.evidence >= patience:
+        member.disappointments += member.stiff
         member.stiff, member.was_stiff, member.evidence = not member.stiff, True, 0
 
 

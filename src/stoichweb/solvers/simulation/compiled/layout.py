@@ -43,20 +43,23 @@ class Row(enum.IntEnum):
     # The routines write these: the squared error in tolerances, and the factor for the next step.
     ERROR = 5
     GROWTH = 6
-    # The share of the step at which it first crosses a kink, or a guard; above 1 if it doesn't.
+    # The share of the step at which it first crosses a kink, or a guard. It is above 1 if that
+    # is still ahead, and infinite if none is in sight.
     KINK = 7
     GUARD = 8
     # Which guard turned negative, or -1.
     CULPRIT = 9
     # Whether the point keeps all limits.
     WITHIN_LIMITS = 10
-    # The square of the step times the fastest rate of decay.
+    # The square of the step times the fastest rate of decay, or more if that limits accuracy.
     STIFFNESS = 11
     # On entering, the length of the rates in tolerances.
     SPEED = 12
 
 
 COORDINATES = len(Row)
+# A kink within this share of a step may have been crossed by a stage, though not by the step.
+NEARLY_CROSSED = 1.1
 
 # All that is known of a member besides its coordinates and parameters. It starts as zeros.
 MEMBER = np.dtype(
@@ -85,6 +88,8 @@ MEMBER = np.dtype(
         ("guard_tries", "i8"),
         # The count of recent steps that the other method would have taken better.
         ("evidence", "i8"),
+        # How often in a row the stiff method was tried and did not pay.
+        ("disappointments", "i8"),
         ("status", "i8"),
         ("guard", "i8"),
         ("in_stretch", "?"),

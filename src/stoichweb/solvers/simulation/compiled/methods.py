@@ -27,6 +27,8 @@ from stoichweb.solvers.simulation.compiled.program import Program, Statement
 
 # Past these, building a Jacobian or compiling its factorisation would take many seconds.
 _MOST_DIFFERENTIATED, _MOST_ELIMINATIONS = 500_000, 12_000
+# A mode is stiff if it is this much faster than the solution, and decays this much in a step.
+_SEPARATION, _DECAY = 100.0, 0.1
 
 
 class Trial(NamedTuple):
@@ -78,7 +80,15 @@ def _dormand_prince(v: Variables, program: Program) -> Trial:
         """The last two stages are at one time, so their difference probes the Jacobian."""
         change = squares(w * (a - b) for w, a, b in zip(weights, k[-1], k[-2], strict=True))
         gap = squares(w * (a - b) for w, a, b in zip(weights, v.point, before, strict=True))
-        return v.step * v.step * change / gap
+        fastest = v.step * v.step * change / gap
+        # At fine tolerances a fast mode limits the step by accuracy, long before stability. It
+        # shows in being far faster than the solution itself.
+        turn = squares(w * (a - b) for w, a, b in zip(weights, k[-1], k[0], strict=True))
+        speed = squares(w * a for w, a in zip(weights, k[0], strict=True))
+        hidden = compare("<", number(_SEPARATION**2) * turn, fastest * speed)
+        return where(
+            where(hidden, compare("<", number(_DECAY**2), fastest), ZERO), ONE + fastest, fastest
+        )
 
     return Trial(statements, [v.step * error for error in _combined(_DP_ERROR, k)], stiffness)
 

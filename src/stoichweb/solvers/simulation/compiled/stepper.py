@@ -30,7 +30,7 @@ from stoichweb.solvers.simulation.compiled.dynamics import (
     rows,
     squares,
 )
-from stoichweb.solvers.simulation.compiled.layout import Row
+from stoichweb.solvers.simulation.compiled.layout import NEARLY_CROSSED, Row
 from stoichweb.solvers.simulation.compiled.methods import EXPLICIT, STIFF, Trial
 from stoichweb.solvers.simulation.compiled.program import (
     PREPARE,
@@ -44,8 +44,6 @@ from stoichweb.solvers.simulation.compiled.program import (
 _SAFETY, _GAIN, _MEMORY = 0.9, 0.085, 0.02
 # An error this far inside the tolerance says nothing more about the next step.
 _NEGLIGIBLE_ERROR = 1e-12
-# In place of the share of a step at which something is crossed.
-_NO_CROSSING = number(2)
 
 _EXP, _LOG = Function(np.exp), Function(np.log)
 
@@ -169,7 +167,7 @@ def _measure(v: Variables, trial: Trial, kink: Node) -> tuple[Node, Node]:
             # The rate of a sensitivity jumps at a kink, which the other coordinates barely feel.
             reach = size + v.row[Row.NATURAL_STEP] * (abs(v.slope[i]) + abs(v.rates[i]))
             usable = where(compare("<", ZERO, reach), compare("==", atol, INFINITY), ZERO)
-            needed = where(compare("<=", kink, ONE), usable, ZERO)
+            needed = where(compare("<=", kink, number(NEARLY_CROSSED)), usable, ZERO)
             tolerance = where(needed, dynamics.accuracy * reach, tolerance)
         weights.append(ONE / (tolerance + number(np.finfo(float).tiny)))
     error = squares(weight * error for weight, error in zip(weights, trial.errors, strict=True))
@@ -178,17 +176,17 @@ def _measure(v: Variables, trial: Trial, kink: Node) -> tuple[Node, Node]:
 
 def _first_crossing(gaps: _Watched) -> Node:
     """Estimate by the secant the share of the step at which a gap first changes sign."""
-    first = _NO_CROSSING
+    first = INFINITY
     for old, new in zip(gaps.old, gaps.new, strict=True):
         share = old / (old - new)
-        share = where(compare("<=", ZERO, share), share, _NO_CROSSING)
+        share = where(compare("<=", ZERO, share), share, INFINITY)
         first = where(compare("<", share, first), share, first)
     return first
 
 
 def _first_guard(guards: _Watched, trends: _Watched, step: Node) -> tuple[Node, Node]:
     """Return the share of the step at which a guard may turn negative, and one that has."""
-    first, culprit = _NO_CROSSING, -ONE
+    first, culprit = INFINITY, -ONE
     for i, (old, new) in reversed(list(enumerate(zip(guards.old, guards.new, strict=True)))):
         # A trough within the step is no deeper than where the tangents at its ends meet.
         down, up = step * trends.old[i], step * trends.new[i]
@@ -197,8 +195,9 @@ def _first_guard(guards: _Watched, trends: _Watched, step: Node) -> tuple[Node, 
         dips = where(trough, compare("<", old + down * meeting, ZERO), ZERO)
         armed, fallen = compare("<=", ZERO, old), compare("<", new, ZERO)
         secant = old / (old - new)
-        secant = where(compare("<=", secant, ONE), secant, number(0.5))
-        share = where(armed, where(fallen, secant, where(dips, number(0.5), first)), first)
+        passed = where(compare("<=", secant, ONE), secant, number(0.5))
+        ahead = where(dips, number(0.5), where(compare("<", ONE, secant), secant, INFINITY))
+        share = where(armed, where(fallen, passed, ahead), INFINITY)
         first = where(compare("<", share, first), share, first)
         culprit = where(where(armed, fallen, ZERO), number(i), culprit)
     return first, culprit
