@@ -200,7 +200,7 @@ class ODE:
         """Integrate some members with LSODA. If it ``yields``, give up once compiling pays."""
         (m, _), n = table.shape, len(self.coordinates)
         dynamics = self._dynamics(tuple(task.forcing))
-        if yields and costs.repaid(dynamics, self._spent):
+        if yields and costs.integration_repays(dynamics, self._spent):
             return None
         found = into or Solution(
             np.empty((n, m, task.times.shape[1])),
@@ -223,7 +223,11 @@ class ODE:
                 found.steps[j] = path
             cost = costs.in_python(dynamics, len(path.t))
             self._spent += cost
-            if yields and j < m - 1 and costs.repaid(dynamics, self._spent + cost * (m - 1 - j)):
+            if (
+                yields
+                and j < m - 1
+                and costs.integration_repays(dynamics, self._spent + cost * (m - 1 - j))
+            ):
                 self._spent = math.inf
                 return None
         return found

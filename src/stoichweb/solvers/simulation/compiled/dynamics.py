@@ -5,7 +5,18 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 
-from stoichweb.core.expressions.graph import ONE, ZERO, Node, constant, in_order, variable, where
+from stoichweb.core.expressions.graph import (
+    INFINITY,
+    ONE,
+    ZERO,
+    Node,
+    compare,
+    constant,
+    in_order,
+    minimum,
+    variable,
+    where,
+)
 from stoichweb.solvers.simulation.compiled.layout import Row
 
 # Two routines that read `Variables.point`: the rates there; and the rates with all else.
@@ -89,6 +100,20 @@ def assign(targets: Sequence[Node], values: Sequence[Node]) -> dict[Node, Node]:
 @functools.lru_cache(maxsize=256)
 def number(value: float) -> Node:
     return constant(Fraction(value))
+
+
+def only(condition: Node, assignments: Mapping[Node, Node]) -> dict[Node, Node]:
+    """Return assignments that leave alone the lanes in which a condition is false."""
+    return {target: where(condition, value, target) for target, value in assignments.items()}
+
+
+def maximum(a: Node, b: Node) -> Node:
+    return -minimum(-a, -b)
+
+
+def finite(node: Node) -> Node:
+    """Take as zero what is not finite, such as the slope of sqrt(x) where x stays zero."""
+    return where(compare("<", abs(node), INFINITY), node, ZERO)
 
 
 def squares(terms: Iterable[Node]) -> Node:

@@ -1,13 +1,15 @@
 """Driving the kernel from Python: which method to run next, and for how long."""
 
+import contextlib
 import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, cast
 
 import numpy as np
 
-from stoichweb.core.numerics.arrays import Floats
+from stoichweb.core.numerics.arrays import Bools, Floats
 from stoichweb.solvers.simulation.compiled import kernel
+from stoichweb.solvers.simulation.compiled.costs import MOST_NODES
 from stoichweb.solvers.simulation.compiled.dynamics import Dynamics
 from stoichweb.solvers.simulation.compiled.layout import CURVE, MEMBER, Status, UnsupportedError
 from stoichweb.solvers.simulation.compiled.program import widest
@@ -37,10 +39,9 @@ def stepper_for(dynamics: Dynamics, stiff: bool, members: int) -> Stepper | None
     """Return a compiled method, or None if it can't be had for these equations."""
     key = stiff, widest() if members >= _FEWEST_SIDE_BY_SIDE else 1
     if key not in dynamics.cache:
-        try:
-            stepper = build(dynamics, *key)
-        except UnsupportedError:
-            stepper = None
+        stepper = None
+        with contextlib.suppress(UnsupportedError):
+            stepper = build(dynamics, *key) if dynamics.size <= MOST_NODES else None
         dynamics.cache.setdefault(key, stepper)  # threads agree on the first
     return cast(Stepper | None, dynamics.cache[key])
 
@@ -69,7 +70,7 @@ class Integration:
         self.status = self.members["status"]
         self.status[:] = _RUNNING
         self.members["time"] = times[:, 0]
-        self._dynamics, self._on_log = dynamics, on_log
+        self._dynamics, self._times, self._on_log = dynamics, times, on_log
         self._arrays = (table, times, outputs, stops, *_joined(curves))
         self._options = tuple(map(float, budget))
 
@@ -86,6 +87,12 @@ class Integration:
                 if stepper:
                     self._advance(stepper, stiff, float(until))
         return True
+
+    def resume(self, chosen: Bools) -> None:
+        """Let some members start a new stretch where they are, and write any output there anew."""
+        members, times = self.members, self._times
+        members["status"][chosen], members["in_stretch"][chosen] = _RUNNING, False
+        members["output"][chosen] = times[0].searchsorted(members["time"][chosen])
 
     def _advance(self, stepper: Stepper, stiff: bool, until: float) -> None:
         width, n = stepper.width, len(self._dynamics.coordinates)

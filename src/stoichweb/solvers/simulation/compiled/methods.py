@@ -12,12 +12,13 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from stoichweb.core.expressions.calculus import derivatives
-from stoichweb.core.expressions.graph import INFINITY, ONE, ZERO, Node, compare, in_order, where
+from stoichweb.core.expressions.graph import ONE, ZERO, Node, compare, in_order, where
 from stoichweb.solvers.simulation.compiled.dynamics import (
     RATES,
     SURVEY,
     Variables,
     assign,
+    finite,
     number,
     rows,
     squares,
@@ -133,7 +134,7 @@ def _rodas(v: Variables, program: Program) -> Trial:
     if n * len(in_order(dynamics.rates)) > _MOST_DIFFERENTIATED:
         raise UnsupportedError("too large a Jacobian")
     jacobian = {
-        (i, j): _finite(entry)
+        (i, j): finite(entry)
         for j, z in enumerate(v.point)
         for i, entry in enumerate(derivatives(dynamics.rates, z))
         if entry is not ZERO or i == j
@@ -154,7 +155,7 @@ def _rodas(v: Variables, program: Program) -> Trial:
     statements: list[Statement] = [
         v.move_to(v.z, 0),
         factors
-        | assign(drift, [v.step * _finite(each) for each in trend])
+        | assign(drift, [v.step * finite(each) for each in trend])
         | {fastest: trace, reciprocal: ONE / v.step},
     ]
     u: list[Sequence[Node]] = []
@@ -170,11 +171,6 @@ def _rodas(v: Variables, program: Program) -> Trial:
         statements += [assign(unknowns, right), "solve", assign(u[s], unknowns)]
     statements += [{z: z + last for z, last in zip(v.point, u[-1], strict=True)}, SURVEY]
     return Trial(statements, u[-1], lambda weights: v.step * v.step * fastest)
-
-
-def _finite(slope: Node) -> Node:
-    """Take as zero the slope that sqrt(x) has where x stays zero."""
-    return where(compare("<", abs(slope), INFINITY), slope, ZERO)
 
 
 def _factorise(

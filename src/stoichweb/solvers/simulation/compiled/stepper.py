@@ -14,7 +14,6 @@ from stoichweb.core.expressions.graph import (
     Node,
     call,
     compare,
-    minimum,
     where,
 )
 from stoichweb.core.expressions.kinks import switching_surfaces
@@ -26,7 +25,9 @@ from stoichweb.solvers.simulation.compiled.dynamics import (
     Variables,
     any_of,
     assign,
+    maximum,
     number,
+    only,
     rows,
     squares,
 )
@@ -87,7 +88,7 @@ def build(dynamics: Dynamics, stiff: bool, width: int) -> Stepper:
         ONE / (a + r * abs(z)) for a, r, z in zip(dynamics.atol, dynamics.rtol, v.z, strict=True)
     ]
     speed = squares(weight * rate for weight, rate in zip(weights, v.rates, strict=True))
-    entered = _only(v.row[Row.ENTERING], kept | {earlier_level: ZERO})
+    entered = only(v.row[Row.ENTERING], kept | {earlier_level: ZERO})
     program.define(
         "enter",
         [
@@ -116,7 +117,7 @@ def build(dynamics: Dynamics, stiff: bool, width: int) -> Stepper:
     }
     program.define("attempt", [*trial.statements, verdict])
     kept |= assign(v.z, v.point) | {earlier_level: level}
-    program.define("keep", [_only(v.row[Row.ACCEPTED], kept)])
+    program.define("keep", [only(v.row[Row.ACCEPTED], kept)])
     code = program.compile(["enter", "attempt", "keep"])
     abscissae = np.array(method.abscissae if dynamics.timed else (), dtype=float)
     return Stepper(
@@ -130,10 +131,6 @@ class _Watched:
     def __init__(self, name: str, nodes: Sequence[Node]) -> None:
         self.nodes = nodes
         self.old, self.new = rows(f"old {name}", len(nodes)), rows(f"new {name}", len(nodes))
-
-
-def _only(condition: Node, assignments: dict[Node, Node]) -> dict[Node, Node]:
-    return {target: where(condition, value, target) for target, value in assignments.items()}
 
 
 def _adjustments(v: Variables, program: Program) -> list[Statement]:
@@ -161,7 +158,7 @@ def _measure(v: Variables, trial: Trial, kink: Node) -> tuple[Node, Node]:
     """Return a step's squared error in tolerances, and its stiffness."""
     dynamics, weights = v.dynamics, []
     for i, (atol, rtol) in enumerate(zip(dynamics.atol, dynamics.rtol, strict=True)):
-        size = -minimum(-abs(v.z[i]), -abs(v.point[i]))
+        size = maximum(abs(v.z[i]), abs(v.point[i]))
         tolerance = atol + rtol * size
         if dynamics.accuracy is not None:
             # The rate of a sensitivity jumps at a kink, which the other coordinates barely feel.
