@@ -77,6 +77,8 @@ class System(Structure):
     @per_system
     def acting_kinks(self, absent: tuple[str, ...]) -> tuple[int, ...]:
         """Return the kinks that shape the rates while some species are absent."""
+        if not self.kinks:
+            return ()
         equations = self.equations
         zeros = {node: ZERO for node in equations.states if node.value in absent}
         rates = zip(self.states, equations.forced.rates, strict=True)

@@ -1,6 +1,8 @@
 """Exact derivatives of graph nodes, and the size of their rounding errors."""
 
+from collections import Counter
 from collections.abc import Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -20,24 +22,38 @@ from stoichweb.core.numerics.tolerances import NEGLIGIBLE
 
 def derivatives(outputs: Sequence[Node], variable: Node) -> list[Node]:
     """Differentiate each output by one input. On a kink, this is the first option's slope."""
-    slope: dict[Node, Node] = {}
-    steep: set[Node] = set()  # the nodes whose slope can be infinite
-    for node in in_order(outputs):
-        if node is variable:
-            slope[node] = ONE
-        elif variable.value in node.inputs:
-            slope[node] = _chain_rule(node, [slope[arg] for arg in node.args], steep)
-            if not steep.isdisjoint(node.args) or (node.op == "call" and node.value.steep):
-                steep.add(node)
-        else:
-            slope[node] = ZERO
-    return [slope[node] for node in outputs]
+    return jacobian(outputs, [variable])
 
 
 def jacobian(outputs: Sequence[Node], variables: Sequence[Node]) -> list[Node]:
-    """Return the derivative of each output by each variable, row by row."""
-    columns = [derivatives(outputs, variable) for variable in variables]
-    return [column[i] for i in range(len(outputs)) for column in columns]
+    """Return the derivative of each output by each variable, row by row.
+
+    This is one forward pass, in which each node holds only the slopes that are not zero.
+    """
+    slopes: dict[Node, dict[Node, Node]] = {x: {x: ONE} for x in variables}
+    steep: dict[Node, set[Node]] = {x: set() for x in variables}  # slopes that can be infinite
+    steps, none = in_order(outputs, slopes), dict[Node, Node]()
+    uses = Counter(chain(outputs, variables, *(node.args for node in steps)))
+    any_steep = False
+    for node in steps:
+        parts = [slopes.get(arg, none) for arg in node.args]
+        if not any(parts):
+            continue
+        if node.op in ("add", "sub") and not any_steep:  # a long sum hands its slopes along
+            i = int(node.op == "add" and len(parts[1]) > len(parts[0]))
+            own = parts[i] if parts[i] and uses[node.args[i]] == 1 else dict(parts[i])
+            for x, slope in parts[1 - i].items():
+                own[x] = own.get(x, ZERO) + (slope if node.op == "add" else -slope)
+        else:
+            is_steep = node.op == "call" and node.value.steep
+            any_steep |= is_steep
+            own = {}
+            for x in dict.fromkeys(chain(*parts)):
+                own[x] = _chain_rule(node, [part.get(x, ZERO) for part in parts], steep[x])
+                if is_steep or not steep[x].isdisjoint(node.args):
+                    steep[x].add(node)
+        slopes[node] = own
+    return [slopes.get(node, none).get(x, ZERO) for node in outputs for x in variables]
 
 
 def _chain_rule(node: Node, d: list[Node], steep: set[Node]) -> Node:
@@ -72,7 +88,7 @@ def _chain_rule(node: Node, d: list[Node], steep: set[Node]) -> Node:
 
 def _times_slope(partial: Node, slope: Node) -> Node:
     """Where a minimum holds an argument still, as in sqrt(max(x, 0)), no infinite slope counts."""
-    if any(step.op == "where" for step in in_order([slope])):
+    if slope.args and any(step.op == "where" for step in in_order([slope])):
         return _unless_zero(slope, partial)
     return partial * slope
 
@@ -98,13 +114,13 @@ def magnitude(output: Node) -> Node:
 class _Measured:
     """The nodes whose magnitude is known."""
 
-    def __contains__(self, node: Any) -> bool:
-        return node.magnitude is not None
+    def __contains__(self, node: object) -> bool:
+        return isinstance(node, Node) and node.magnitude is not None
 
 
 def _magnitude(node: Node) -> Node:
     a = node.args
-    m = [magnitude(arg) for arg in a]
+    m = [arg.magnitude or magnitude(arg) for arg in a]
     clean = [size is abs(arg) for arg, size in zip(a, m, strict=True)]
     match node.op:
         case "neg" | "abs":

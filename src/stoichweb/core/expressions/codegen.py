@@ -1,5 +1,6 @@
 """Turning graph nodes into Python functions."""
 
+import functools
 import operator
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Sequence
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from stoichweb.core.expressions.graph import Node, in_order
+from stoichweb.core.expressions.levels import LevelSchedule, levels_of
 
 Compiled = Callable[..., list[Any]]
 
@@ -57,6 +59,24 @@ def compile_nodes(
     ``rows`` are nodes known to be float arrays of the full shape. What is computed from them can
     be overwritten in place.
     """
+    given = [node for each in arguments for node in ([each] if isinstance(each, Node) else each)]
+    steps = in_order(outputs, set(given))
+    for node in steps:
+        if node.op == "input":
+            raise LookupError(f"{node.value} is needed, but is not an argument")
+    source = functools.cache(lambda: _from_source(arguments, outputs, steps, floats, rows))
+    if levels := levels_of(steps):
+        return LevelSchedule(arguments, outputs, levels, floats, source)
+    return source()
+
+
+def _from_source(
+    arguments: Sequence[Node | Sequence[Node]],
+    outputs: Sequence[Node],
+    steps: list[Node],
+    floats: bool,
+    rows: Collection[Node],
+) -> Compiled:
     names: dict[Node, str] = {}
     lines = []
     for i, argument in enumerate(arguments):
@@ -66,11 +86,8 @@ def compile_nodes(
             names.update({node: f"a{i}_{j}" for j, node in enumerate(argument)})
             lines.append(f"{', '.join(names[node] for node in argument)}, = a{i}")
 
-    steps = in_order(outputs, names)
     scope: dict[str, Any] = {"where": _where, "minimum": np.minimum, **_IN_PLACE}
     for i, node in enumerate(steps):
-        if node.op == "input":
-            raise LookupError(f"{node.value} is needed, but is not an argument")
         if node.op == "call":
             scope[f"f{node.serial}"] = (floats and node.value.on_floats) or node.value.on_arrays
         elif floats and node.op == "constant":

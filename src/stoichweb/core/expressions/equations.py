@@ -69,7 +69,7 @@ class Equations:
                 value = where(compare("==", choice, constant(i)), option, value)
             return value
 
-        return self._form(chosen)
+        return self._form(chosen) if self.choices else self.free
 
     @functools.cached_property
     def per_capita(self) -> tuple[Node | None, ...]:

@@ -10,12 +10,14 @@ from __future__ import annotations
 import functools
 import math
 import operator
+import os
+import threading
+import weakref
 from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import count
 from typing import Any
-from weakref import WeakValueDictionary
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,15 +41,36 @@ class Node:
     -1 if the node is known never to be negative or positive, and otherwise 0.
     """
 
-    __slots__ = ("__weakref__", "args", "inputs", "magnitude", "op", "serial", "sign", "value")
+    __slots__ = ("__weakref__", "_inputs", "args", "magnitude", "op", "serial", "sign", "value")
 
     op: str
     args: tuple[Node, ...]
     value: Any
     sign: int
     serial: int
-    inputs: frozenset[str]
     magnitude: Node | None
+
+    def __init__(self, op: str, args: tuple[Node, ...], value: object, sign: int) -> None:
+        self.op, self.args, self.value, self.sign = op, args, value, sign
+        self.serial = next(_serials)
+        self.magnitude = None
+        self._inputs = frozenset([self.value]) if op == "input" else None
+
+    @property
+    def inputs(self) -> frozenset[str]:
+        """The names of the inputs that it depends on. Kept for every node, they'd fill memory."""
+        if self._inputs is None:
+            found: set[str] = set()
+            seen, pending = set(self.args), list(self.args)
+            while pending:
+                node = pending.pop()
+                if (known := node._inputs) is None:
+                    pending += set(node.args) - seen
+                    seen.update(node.args)
+                else:
+                    found |= known
+            self._inputs = frozenset(found)
+        return self._inputs
 
     def __neg__(self) -> Node:
         if self.op == "constant":
@@ -71,7 +94,9 @@ class Node:
         return _node("add", _ordered(self, other), sign=sign)
 
     def __sub__(self, other: Node) -> Node:
-        return self + -other
+        if self.op == "neg" or other.op in ("neg", "constant") or not (self.args and other.args):
+            return self + -other
+        return _node("sub", (self, other), sign=self.sign if self.sign == -other.sign else 0)
 
     def __mul__(self, other: Node) -> Node:
         if self is INFINITY or other is INFINITY:
@@ -115,22 +140,31 @@ class Node:
         return abs(self.args[0]) if self.op == "neg" else _node("abs", (self,), sign=1)
 
 
-_nodes: WeakValueDictionary[tuple[Any, ...], Node] = WeakValueDictionary()
+# Each step is one object, found by its makings. An entry outlives its node until the next purge.
+_nodes: dict[tuple[object, ...], weakref.ref[Node]] = {}
+_PURGE_INTERVAL = 200_000
 _serials = count()
+# Two threads may ask for the same step at once. A fork waits, so that its child finds it free.
+_creating = threading.RLock()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=_creating.acquire,
+        after_in_parent=_creating.release,
+        after_in_child=_creating.release,
+    )
 
 
-def _node(op: str, args: tuple[Node, ...], value: Any = None, sign: int = 0) -> Node:
-    key = (op, args, value, sign)
-    node = _nodes.get(key)
-    if node is None:
-        node = Node()
-        node.op, node.args, node.value, node.sign = key
-        node.serial = next(_serials)
-        node.magnitude = None
-        node.inputs = frozenset([value] if op == "input" else [])
-        for arg in args:
-            node.inputs = arg.inputs if node.inputs <= arg.inputs else node.inputs | arg.inputs
-        _nodes[key] = node
+def _node(op: str, args: tuple[Node, ...], value: object = None, sign: int = 0) -> Node:
+    key = (op, value, sign, *[arg.serial for arg in args])
+    with _creating:
+        entry = _nodes.get(key)
+        node = entry and entry()
+        if node is None:
+            node = Node(op, args, value, sign)
+            _nodes[key] = weakref.ref(node)
+            if not node.serial % _PURGE_INTERVAL:
+                for dead in [each for each, entry in _nodes.items() if entry() is None]:
+                    del _nodes[dead]
     return node
 
 
@@ -199,17 +233,16 @@ INFINITY = _node("infinity", (), math.inf, sign=1)
 def in_order(outputs: Iterable[Node], known: Container[Node] = ()) -> list[Node]:
     """Return the steps that lead from the known nodes to the outputs, each after its arguments."""
     ordered: dict[Node, None] = {}
+    opened: set[Node] = set()
     pending = list(outputs)[::-1]
     while pending:
-        node = pending[-1]
-        if node in ordered or node in known:
-            pending.pop()
-            continue
-        waiting = [arg for arg in node.args if arg not in ordered and arg not in known]
-        if waiting:
-            pending += waiting
-        else:
-            ordered[pending.pop()] = None
+        node = pending.pop()
+        if node in opened:
+            ordered[node] = None
+        elif node not in known:
+            opened.add(node)
+            pending.append(node)
+            pending += node.args
     return list(ordered)
 
 

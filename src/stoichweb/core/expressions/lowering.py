@@ -2,6 +2,7 @@
 
 import functools
 import math
+import operator
 from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
@@ -23,15 +24,20 @@ from stoichweb.core.expressions.graph import (
     where,
 )
 
+Known = dict[sympy.Basic, Node]
+
+# A whole power up to this is multiplied out, and so counts as a polynomial.
+MAX_DEGREE = 64
+
 _LOG = Function(np.log, math.log, lambda f: [ONE / f.args[0]])
 _SQRT = Function(np.sqrt, math.sqrt, lambda f: [ONE / (f + f)], sign=1, steep=True)
 EXP = Function(np.exp, math.exp, lambda f: [f], sign=1)
 # x**a log(x), with its limit of 0 at x = 0.
-_POWER: Function = Function(
+POWER: Function = Function(
     np.power,
     math.pow,
     lambda f: [
-        f.args[1] * call(_POWER, f.args[0], f.args[1] - ONE),
+        f.args[1] * call(POWER, f.args[0], f.args[1] - ONE),
         where(compare("==", f, ZERO), ZERO, f * call(_LOG, f.args[0])),
     ],
     steep=True,
@@ -44,24 +50,25 @@ _COMMON = {
 }
 
 
-def lower(expression: Any, known: dict[Any, Node]) -> Node:
+def lower(expression: sympy.Expr, known: Known) -> Node:
     """Return the node of an expression. ``known`` holds its symbols, and keeps every part."""
-    if expression not in known:
-        known[expression] = _translate(expression, known)
-    return known[expression]
+    node = known.get(expression)
+    if node is None:
+        node = known[expression] = _translate(expression, known)
+    return node
 
 
-def _translate(expression: Any, known: dict[Any, Node]) -> Node:
+def _translate(expression: sympy.Expr, known: Known) -> Node:
+    if expression.is_Add:
+        return _sum(expression.args, known)
+    if expression.is_Mul:
+        return _product(expression.args, known)
     if expression in (sympy.oo, -sympy.oo):
         return INFINITY if expression > 0 else -INFINITY
     if expression.is_Rational:
         return constant(Fraction(int(expression.p), int(expression.q)))
     if expression.is_Float or expression.is_NumberSymbol:
         return constant(Fraction(repr(float(expression))))  # 0.1 means a tenth
-    if expression.is_Add:
-        return _sum(expression.args, known)
-    if expression.is_Mul:
-        return _product(expression.args, known)
     if expression.is_Pow:
         return _power(lower(expression.base, known), lower(expression.exp, known))
     if isinstance(expression, sympy.Heaviside | sympy.sign):
@@ -85,38 +92,45 @@ def _translate(expression: Any, known: dict[Any, Node]) -> Node:
     raise _unsupported(expression)
 
 
-def _sum(terms: Sequence[Any], known: dict[Any, Node]) -> Node:
-    """Add up, with a exp(u) - a as a expm1(u), which keeps its digits when a species is rare."""
+def _sum(terms: Sequence[sympy.Expr], known: Known) -> Node:
+    """Add up, with a exp(u) - a as a expm1(u), which keeps its digits at no cost."""
+    total, left = ZERO, dict.fromkeys(terms)
     for term in terms:
         factors = sympy.Mul.make_args(term)
-        for power in (factor for factor in factors if isinstance(factor, sympy.exp)):
+        for power in [factor for factor in factors if type(factor) is sympy.exp]:
             a = sympy.Mul(*(factor for factor in factors if factor is not power))
-            if -a in terms:
-                pair = lower(a, known) * call(_COMMON["expm1"], lower(power.exp, known))
-                return pair + _sum([each for each in terms if each not in (term, -a)], known)
-    return sum((lower(term, known) for term in terms), ZERO)
+            if term in left and -a in left:
+                total += lower(a, known) * call(_COMMON["expm1"], lower(power.exp, known))
+                del left[term], left[-a]
+    for term in left:
+        if term.is_Mul and term.args[0] is sympy.S.NegativeOne:
+            total -= _product(term.args[1:], known)
+        else:
+            total += lower(term, known)
+    return total
 
 
-def _product(factors: Sequence[Any], known: dict[Any, Node]) -> Node:
-    above, below = ONE, ONE
+def _product(factors: Sequence[sympy.Expr], known: Known) -> Node:
+    above, below = [], []
     for factor in factors:
         if factor.is_Pow and factor.exp.is_Integer and factor.exp < 0:
-            below = below * lower(factor.base, known) ** -int(factor.exp)
+            below.append(_power(lower(factor.base, known), constant(-int(factor.exp))))
         else:
-            above = above * lower(factor, known)
-    return above / below
+            above.append(lower(factor, known))
+    product = functools.reduce(operator.mul, above or [ONE])
+    return product / functools.reduce(operator.mul, below) if below else product
 
 
 def _power(base: Node, exponent: Node) -> Node:
     if exponent.op == "constant":
-        if exponent.value.denominator == 1:
+        if exponent.value.denominator == 1 and abs(exponent.value) <= MAX_DEGREE:
             return base ** int(exponent.value)
         if abs(2 * exponent.value) == 1:
             return call(_SQRT, base) ** int(2 * exponent.value)
-    return call(_POWER, base, exponent)
+    return call(POWER, base, exponent)
 
 
-def _choose(condition: Any, then: Node, otherwise: Node, known: dict[Any, Node]) -> Node:
+def _choose(condition: sympy.Basic, then: Node, otherwise: Node, known: Known) -> Node:
     if condition in (sympy.true, sympy.false):
         return then if condition else otherwise
     if isinstance(condition, sympy.And):
@@ -138,7 +152,7 @@ def _choose(condition: Any, then: Node, otherwise: Node, known: dict[Any, Node])
 
 
 @functools.cache
-def _from_sympy(function: Any, arity: int) -> Function:
+def _from_sympy(function: sympy.FunctionClass, arity: int) -> Function:
     """Let SymPy supply the values and derivatives of any of its other functions."""
     dummies = [sympy.Dummy(real=True) for _ in range(arity)]
     applied = function(*dummies)
@@ -164,7 +178,7 @@ def _from_sympy(function: Any, arity: int) -> Function:
     return Function(real_part if np.iscomplexobj(sample) else on_arrays, partials=partials)
 
 
-def _unsupported(part: Any) -> ModelError:
+def _unsupported(part: object) -> ModelError:
     return ModelError(
         f"The equations hold {part}, which has no numeric form here. Write it with arithmetic, "
         "sw.limiting, and SymPy's elementary functions."
