@@ -15,6 +15,7 @@ from typing import TypeAlias
 import sympy
 
 from stoichweb.core.errors import ModelError
+from stoichweb.core.limits import MAX_DEPTH, MAX_PARTS, minima_budget, too_intricate
 
 NO_BRANCHING = (
     "The equations are written once, for all values, so Python's min, max and if can't look at "
@@ -26,7 +27,9 @@ NO_BRANCHING = (
 class Traced(sympy.Symbol):  # type: ignore[misc]
     """A symbol that objects to ``if v.x:`` and ``v.x == 0``, which SymPy answers in silence."""
 
-    __hash__ = sympy.Symbol.__hash__
+    def __hash__(self) -> int:
+        minima_budget.report()
+        return int(super().__hash__())
 
     def __bool__(self) -> bool:
         _refuse_outside_sympy()
@@ -123,27 +126,35 @@ def in_plain_symbols(
 ) -> tuple[dict[str, sympy.Expr], bool]:
     """Swap in ordinary symbols, and zero for removed species. Also tell if any was not ours."""
     done: dict[int, sympy.Basic] = {}  # by identity, so that a shared part is rebuilt only once
-    waiting = list(equations.values())
+    extents: dict[int, tuple[int, int]] = {}
     parts, has_strangers = [], False
-    while waiting:
-        part = waiting.pop()
-        if id(part) in done:
-            continue
-        if pending := [arg for arg in part.args if id(arg) not in done]:
-            waiting += [part, *pending]
-            continue
-        parts.append(part)  # kept alive, or another could take its identity
-        if isinstance(part, Traced):
-            done[id(part)] = sympy.S.Zero if part.name in removed else sympy.Symbol(part.name)
-        else:
-            has_strangers |= isinstance(part, sympy.Symbol)
-            done[id(part)] = _rebuilt(part, [done[id(arg)] for arg in part.args], bool(removed))
+    for name, equation in equations.items():
+        waiting = [equation]
+        while waiting:
+            part = waiting.pop()
+            if id(part) in done:
+                continue
+            if pending := [arg for arg in part.args if id(arg) not in done]:
+                waiting += [part, *pending]
+                continue
+            parts.append(part)  # kept alive, or another could take its identity
+            depths, sizes = zip((0, 1), *(extents[id(arg)] for arg in part.args), strict=True)
+            depth, size = extents[id(part)] = 1 + max(depths), sum(sizes)
+            if depth > MAX_DEPTH or size > MAX_PARTS:
+                raise too_intricate(f"The equation of {name}")
+            if isinstance(part, Traced):
+                done[id(part)] = sympy.S.Zero if part.name in removed else sympy.Symbol(part.name)
+            else:
+                has_strangers |= isinstance(part, sympy.Symbol)
+                done[id(part)] = _rebuilt(part, [done[id(a)] for a in part.args], bool(removed))
     return {name: done[id(each)] for name, each in equations.items()}, has_strangers
 
 
 def _rebuilt(part: Operand, args: list[sympy.Basic], has_zeros: bool) -> sympy.Basic:
     if isinstance(part, sympy.Abs):  # every symbol is real
         return sympy.Max(args[0], -args[0])
+    if isinstance(part, sympy.Min | sympy.Max | sympy.Function) and not has_zeros:
+        return part.func(*args, evaluate=False)  # it has been, and again could take far longer
     whole = part.func(*args) if args else part
     # SymPy keeps 0**n, since n could be negative.
     return sympy.S.Zero if has_zeros and isinstance(whole, sympy.Pow) and whole.base == 0 else whole

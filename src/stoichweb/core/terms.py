@@ -59,7 +59,7 @@ class Limiting(sympy.Expr):  # type: ignore[misc]
 
 def _is_word(name: str, option: sympy.Expr) -> bool:
     """Tell a name that the author chose from one that only repeats the expression."""
-    return name.isidentifier() and name not in (str(option), str(-option))
+    return name.isidentifier() and all(name != str(a) for a in (option, -option) if a.is_Atom)
 
 
 def limiting(label: str, /, *positional: NoReturn, **options: Expression) -> sympy.Expr:

@@ -9,8 +9,9 @@ import sympy
 
 from stoichweb.core.branches import name_kinks, per_capita, split_kinks
 from stoichweb.core.declarations import Declaration, Derived, Parameter, Pool, Species, axes_of
-from stoichweb.core.errors import ModelError, suggest
+from stoichweb.core.errors import ModelError, StoichwebError, suggest
 from stoichweb.core.guilds import MAX_SHOWN, element_names, is_sequence
+from stoichweb.core.limits import minima_budget, too_intricate
 from stoichweb.core.names import canonical, canonical_keys
 from stoichweb.core.numerics.arrays import read_only
 from stoichweb.core.structure import TIME
@@ -191,8 +192,10 @@ class _Tracer:
         function: Callable[[Symbols], Any] = getattr(self.blank, method)
         try:
             return function(self.v)
-        except ModelError:
+        except StoichwebError:
             raise
+        except RecursionError as error:
+            raise too_intricate(f"{self.name}.{method} calls itself without end, or") from error
         except (TypeError, AttributeError, ValueError) as error:
             for sign, remedy in _REMEDIES.items():
                 if sign in str(error):
@@ -260,6 +263,7 @@ def trace(
     tracer = _Tracer(blank, declarations, options, size, removed)
     if not set(tracer.states) - removed:
         raise ModelError(f"{tracer.name} has no states. A model needs a sw.Species or sw.Pool.")
+    minima_budget.start(size)
     for name in declarations:
         tracer.define(name)
     rates = tracer.rates()

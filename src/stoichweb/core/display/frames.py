@@ -12,6 +12,7 @@ import numpy as np
 from stoichweb.core.extras import require
 from stoichweb.core.lineage import citation_of
 from stoichweb.core.names import free_name
+from stoichweb.core.numerics.arrays import own_copy
 from stoichweb.core.system import system_of
 
 if TYPE_CHECKING:
@@ -66,7 +67,9 @@ def data_frame(
     varied: Collection[str] = (),
 ) -> pd.DataFrame:
     """Return a DataFrame that owns its data, and says which model and values it came from."""
-    frame = require("pandas").DataFrame(data, columns=columns, index=index, copy=True)
+    if isinstance(data, Mapping):  # pandas would share an array of text, even with copy=True
+        data = {name: own_copy(column) for name, column in data.items()}
+    frame = require("pandas").DataFrame(own_copy(data), columns=columns, index=index)
     frame.index = frame.index.copy()  # or renaming it would rename that of the batch
     frame.attrs = provenance(model, varied)
     return frame
