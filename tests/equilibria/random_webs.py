@@ -42,11 +42,13 @@ class RandomWeb:
         for i in range(self.producers):
             if self.nutrient == "pool":
                 uptake = p(f"r{i}", 1) * x[-1] / (p(f"k{i}", 1) + x[-1])
-                g[i] += uptake - p(f"m{i}", 0.1) - (p(f"c{i}", 0.05) * x[i] if self.crowded[i] else 0)
+                g[i] += (
+                    uptake - p(f"m{i}", 0.1) - (p(f"c{i}", 0.05) * x[i] if self.crowded[i] else 0)
+                )
                 g[-1] -= p(f"q{i}", 0.3) * uptake * x[i]
             else:
-                others = sum(x[j] for j in range(self.producers) if j != i)
-                g[i] += p(f"r{i}", 1) * (1 - (x[i] + p(f"w{i}", 0.4) * others) / p(f"K{i}", 3))
+                rivals = sum(p(f"w{i}", 0.4) * x[j] for j in range(self.producers) if j != i)
+                g[i] += p(f"r{i}", 1) * (1 - (x[i] + rivals) / p(f"K{i}", 3))
         if self.nutrient == "pool":
             g[-1] += p("D", 0.2) * (p("S", 6) - x[-1])
         for i, foods in self.foods.items():

@@ -18,6 +18,7 @@ from stoichweb.models import (
     LerouxLoreau,
 )
 from stoichweb.solvers.equilibria.algebra import decomposition
+from stoichweb.solvers.equilibria.roots import subdivision
 
 
 def assert_states(model, expected, complete=True, rtol=1e-10):
@@ -339,14 +340,16 @@ def test_a_search_finds_pools_that_rest_at_zero():
     assert_states(model, [(-x, 0), (0, 0), (x, 0)], complete=False)
 
 
-def test_past_the_bound_on_symbolic_work_a_search_takes_over(monkeypatch):
+@pytest.mark.parametrize("subdivides", [True, False])
+def test_past_the_bound_on_symbolic_work_a_numeric_method_takes_over(monkeypatch, subdivides):
     class Fresh(AndersenHerbivore):
         pass
 
     expected = states(sw.equilibria(AndersenHerbivore(N_T=50, D=0.05)))
     monkeypatch.setattr(decomposition, "_PIECE_BUDGET", 0)
     monkeypatch.setattr(decomposition, "_LEAST_BUDGET", 5)
-    assert_states(Fresh(N_T=50, D=0.05), expected.tolist(), complete=False)
+    monkeypatch.setattr(subdivision, "_MAX_STATES", 10 * subdivides)
+    assert_states(Fresh(N_T=50, D=0.05), expected.tolist(), complete=subdivides)
 
 
 def test_life_stages_invade_together():

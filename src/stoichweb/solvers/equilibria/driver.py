@@ -14,6 +14,7 @@ from stoichweb.core.model import Model
 from stoichweb.core.numerics.arrays import Columns
 from stoichweb.core.numerics.chunks import run_chunks
 from stoichweb.core.system import System, columns_of, system_of
+from stoichweb.solvers.equilibria.algebra.decomposition import working_decomposition
 from stoichweb.solvers.equilibria.batch_results import BatchEquilibria, BatchSteadyState
 from stoichweb.solvers.equilibria.equilibrium import Equilibrium
 from stoichweb.solvers.equilibria.equilibrium_sets import (
@@ -88,6 +89,12 @@ def equilibria(
             np.concatenate([each.refused for _, each in parts]),
             next((each.refusal for _, each in parts if each.refusal), None),
         )
+        if (
+            found.refusal
+            and found.refused.all()
+            and working_decomposition(system_of(model.model)).refusal
+        ):
+            raise found.refusal
         return BatchEquilibria(model, found)
     _, listed = solve_one(model_of(model, "equilibria"))
     if not all(each.isolated for each in listed):

@@ -4,14 +4,13 @@ import functools
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from stoichweb.core.errors import TooLargeError
 from stoichweb.core.expressions.calculus import magnitude
 from stoichweb.core.expressions.codegen import compile_nodes
-from stoichweb.core.expressions.graph import ZERO, in_order
+from stoichweb.core.expressions.graph import in_order
 from stoichweb.core.numerics.arrays import Bools, Columns, Ints, take
 from stoichweb.core.numerics.tolerances import NEGLIGIBLE
 from stoichweb.core.system import System, per_system
@@ -21,11 +20,15 @@ from stoichweb.solvers.equilibria.algebra.pieces import Piece, Pieces
 from stoichweb.solvers.equilibria.algebra.precise import are_nonzero
 from stoichweb.solvers.equilibria.algebra.rational import Rationalizer, UndefinedError
 from stoichweb.solvers.equilibria.algebra.special import SpecialCoefficients
+from stoichweb.solvers.equilibria.roots.subdivision import can_subdivide
 
-# Bounds on the symbolic work, in operations on coefficients: about a second for each million.
-_PIECE_BUDGET = 200_000
-_TOTAL_BUDGET = 3_000_000
+# Bounds on the symbolic work, in operations on coefficients, which take a few microseconds each.
+_PIECE_BUDGET, _TOTAL_BUDGET = 200_000, 3_000_000
+# Elimination gets only this much where it won't pay: if subdivision can solve the piece instead,
+# or if another piece must be searched in any case.
 _LEAST_BUDGET = 2_000
+# With more roots than this in several unknowns, floats seldom keep enough digits.
+_FEW_ROOTS = 6
 _MAX_SPECIAL_CASES = 32
 
 _eliminating = threading.Lock()
@@ -40,10 +43,15 @@ class Decomposition:
     # The pieces for which elimination gave no formula.
     unsolved: tuple[Piece, ...]
     field: Coefficients
+    # For a special case: the sign of each parameter.
+    signs: tuple[int, ...] = ()
+    # Set if there are too many pieces to list. There are then no formulas.
+    refusal: TooLargeError | None = None
 
     def holds(self, columns: Columns, members: int) -> Bools:
         """Say for each member whether all that the elimination assumed is true."""
-        results = self._test(columns)
+        signs = zip(columns, self.signs, strict=False)
+        results = [*self._test(columns), *(np.sign(column) == sign for column, sign in signs)]
         shared = all(result for result in results if not result.ndim)
         varying = [result for result in results if result.ndim]
         return functools.reduce(np.logical_and, varying, np.full(members, shared))
@@ -66,43 +74,81 @@ class Decomposition:
         return test
 
 
-def make_decomposition(system: System, values: Sequence[Any] | None = None) -> Decomposition:
-    """Eliminate on every piece, for generic parameters or for the special case of some values."""
+def make_decomposition(
+    system: System,
+    values: Sequence[float] | None = None,
+    *,
+    subdivide: bool = False,
+    only: Piece | None = None,
+) -> Decomposition:
+    """Eliminate on every piece, for generic parameters or for the special case of some values.
+
+    With ``subdivide``, pieces that are costly or have many roots are left unsolved.
+    """
     equations = system.equations
     given = {} if values is None else dict(zip(equations.parameters, values, strict=True))
     field = Coefficients() if values is None else SpecialCoefficients(given)
-    zeros = {node: ZERO for node, value in given.items() if value == 0}
-    field.vanishing.update(dict.fromkeys(zeros))
-    field.nonzero.update(dict.fromkeys(node for node in given if node not in zeros))
+    signs = {node: int(np.sign(value)) for node, value in given.items()}
     rationalizer = Rationalizer(field, equations)
-    pieces = Pieces(equations, rationalizer, zeros)
+    pieces = Pieces(equations, rationalizer, signs)
+    try:
+        listed = [only] if only else pieces.find()
+    except TooLargeError as error:
+        field.nonzero, field.reusable = {}, True  # fewer contradictions would leave no fewer pieces
+        return Decomposition(system, (), (), field, tuple(signs.values()), error)
 
-    formulas: list[RootFormula] = []
-    unsolved = []
-    remaining = _TOTAL_BUDGET
-    for piece in pieces.find():
+    formulas: dict[Piece, list[RootFormula]] = {}
+    unsolved: list[Piece] = []
+    remaining = 0 if subdivide else _TOTAL_BUDGET
+    # The fullest go first, since they are the first to show that the work is in vain.
+    for piece in sorted(listed, key=lambda each: sum(each.absent)):
         field.budget = allowed = max(min(remaining, _PIECE_BUDGET), _LEAST_BUDGET)
         assumed = dict(field.nonzero)
         try:
-            formulas += formulas_for(piece, pieces.balances(piece), rationalizer)
+            found = formulas_for(piece, pieces.balances(piece), rationalizer)
+            if subdivide and _has_many_roots(found):
+                raise IntractableError
+            formulas[piece] = found
         except UndefinedError:
             pass
         except IntractableError:
             unsolved.append(piece)
-            field.nonzero = assumed  # a search assumes nothing
-        remaining -= allowed - field.budget
+            field.nonzero = assumed  # numeric methods assume nothing
+        remaining = 0 if field.budget < 0 else remaining - allowed + field.budget
 
-    used = [*field.nonzero, *(node for formula in formulas for node in formula.coefficients)]
+    kept = tuple(formula for piece in listed for formula in formulas.get(piece, ()))
+    used = [*field.nonzero, *(node for formula in kept for node in formula.coefficients)]
     for node in in_order(used):
         if node.op == "div":
             field.assume_node_nonzero(node.args[1])
-    return Decomposition(system, tuple(formulas), tuple(unsolved), field)
+    return Decomposition(system, kept, tuple(unsolved), field, tuple(signs.values()))
+
+
+def _has_many_roots(formulas: Sequence[RootFormula]) -> bool:
+    chains = [formula.chain for formula in formulas]
+    many = any(len(chain.steps) > 1 and chain.root_count > _FEW_ROOTS for chain in chains)
+    return many and not any(chain.free for chain in chains)
 
 
 @per_system
 def generic_decomposition(system: System) -> Decomposition:
-    """Return the decomposition that holds for almost all parameter values."""
-    return make_decomposition(system)
+    """Return every formula that elimination can find, for almost all parameter values."""
+    decomposition = make_decomposition(system)
+    if decomposition.refusal:
+        raise decomposition.refusal
+    return decomposition
+
+
+@per_system
+def piece_decomposition(system: System, piece: Piece) -> Decomposition:
+    """Return the same for one piece, on which subdivision has failed."""
+    return make_decomposition(system, only=piece)
+
+
+@per_system
+def working_decomposition(system: System) -> Decomposition:
+    """Return the formulas that are worth evaluating, for almost all parameter values."""
+    return make_decomposition(system, subdivide=can_subdivide(system))
 
 
 @per_system
@@ -112,29 +158,28 @@ def _special_decompositions(system: System) -> list[Decomposition]:
 
 def decompositions_for(
     system: System, columns: Columns, size: int
-) -> Iterator[tuple[Decomposition | TooLargeError, Ints]]:
+) -> Iterator[tuple[Decomposition, Ints]]:
     """Share out the members among decompositions, with a new one for each kind of special case."""
     left: Ints = np.arange(size)
     with _eliminating:
-        known = [generic_decomposition(system), *_special_decompositions(system)]
-    generic, ordinary = known[0], []
-    parameters = system.equations.parameters
+        generic, *known = working_decomposition(system), *_special_decompositions(system)
+    parameters, ordinary = system.equations.parameters, []
+    if generic.refusal:  # zeros, or the signs of parameters, may still make the web sparse
+        positive = all(node.sign for node in parameters) and all(map(np.all, columns))
+        known = [generic] if positive else known
+    else:
+        known.insert(0, generic)
     while left.size:
         is_new = not known
-        if is_new:  # floats can't tell a zero from a long calculation that cancels
+        if is_new and not generic.refusal:  # floats can't tell a zero from a long sum that cancels
             values = dict(zip(parameters, take(columns, left[0]), strict=True))
             if are_nonzero(generic.field.nonzero, values):
                 ordinary.append(left[0])
                 left = left[1:]
                 continue
-        try:
-            decomposition = (
-                _special_decomposition(system, take(columns, left[0])) if is_new else known.pop(0)
-            )
-        except TooLargeError as error:
-            yield error, left[:1]
-            left = left[1:]
-            continue
+        decomposition = (
+            _special_decomposition(system, take(columns, left[0])) if is_new else known.pop(0)
+        )
         own = columns if left.size == size else take(columns, left)
         holds = (
             decomposition.holds(own, left.size)
@@ -154,9 +199,9 @@ def _same_as_first(columns: Columns, size: int) -> Bools:
     return functools.reduce(np.logical_and, same, np.ones(size, dtype=bool))
 
 
-def _special_decomposition(system: System, values: Sequence[Any]) -> Decomposition:
+def _special_decomposition(system: System, values: Sequence[float]) -> Decomposition:
     with _eliminating:
-        decomposition = make_decomposition(system, values)
+        decomposition = make_decomposition(system, values, subdivide=can_subdivide(system))
         if decomposition.field.reusable:
             decompositions = _special_decompositions(system)
             decompositions.insert(0, decomposition)

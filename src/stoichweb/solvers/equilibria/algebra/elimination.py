@@ -7,6 +7,7 @@ zero. If that coefficient holds other unknowns, the case in which it is zero is 
 no solution is lost. If it holds only parameters, the decomposition records the assumption.
 """
 
+import math
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -25,6 +26,11 @@ class Chain:
     free: tuple[int, ...]
     # Equations left in variables that were not to be eliminated.
     leftover: tuple[Polynomial, ...]
+
+    @property
+    def root_count(self) -> int:
+        """The number of complex solutions, at most."""
+        return math.prod(each.degree(unknown) for unknown, each in self.steps)
 
 
 @dataclass(frozen=True)

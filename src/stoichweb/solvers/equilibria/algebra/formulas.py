@@ -1,6 +1,5 @@
 """From one piece's equations to graph nodes that compute its equilibria."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -101,8 +100,7 @@ def formulas_for(
     values |= {i: ZERO for i, absent in enumerate(piece.absent) if absent}
     chains = list(triangulate(polynomial_system))
     for chain in chains:
-        roots = math.prod(each.degree(v) for v, each in chain.steps)
-        if roots > _MAX_ROOTS or (atoms and not chain.leftover):
+        if chain.root_count > _MAX_ROOTS or (atoms and not chain.leftover):
             raise IntractableError
     return [RootFormula(piece, chain, values, signed) for chain in chains]
 

@@ -1,25 +1,32 @@
 """Listing the faces and branches that can hold an equilibrium.
 
-Species are added one at a time, each on each of its branches. As soon as the equations so far
-contradict each other, every larger community that includes them is ruled out. The test treats
-each product of states as an unknown of its own, so two grazers that would hold one quantity
-(A, or Q A) at different levels are seen to conflict.
+Species are added one at a time, each on each of its branches. A consumer goes with its `food`.
+And as soon as the equations so far contradict each other, every larger community that includes
+them is ruled out. That test treats each product of states as an unknown of its own, so two grazers
+that would hold one quantity (A, or Q A) at different levels are seen to conflict.
+
+To refuse at once, the size of this tree is first estimated by stratified sampling (Chen 1992).
 """
 
 import functools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from random import Random
+from typing import NamedTuple
 
 from stoichweb.core.errors import TooLargeError
 from stoichweb.core.expressions.equations import Equations
-from stoichweb.core.expressions.graph import ZERO, Node, constant, substitute
+from stoichweb.core.expressions.graph import ZERO, Node, constant, in_order, substitute
 from stoichweb.core.expressions.kinks import IDLE
 from stoichweb.solvers.equilibria.algebra.coefficients import IntractableError
+from stoichweb.solvers.equilibria.algebra.food import food_of
 from stoichweb.solvers.equilibria.algebra.polynomials import Polynomial
 from stoichweb.solvers.equilibria.algebra.rational import Rationalizer, UndefinedError
 
 MAX_PIECES = 2_000
-_MAX_VISITS = 20 * MAX_PIECES
+# Bounds on the tree: its forks, and the factor by which an estimate of its width may be too high.
+_MAX_VISITS, _OVERESTIMATE = 20 * MAX_PIECES, 2
+# Operations on coefficients, for adding one equation.
 _STEP_BUDGET = 20_000
 
 _Choices = tuple[int, ...]
@@ -34,32 +41,57 @@ class Piece:
     choices: _Choices
 
 
+class _Partial(NamedTuple):
+    """A piece in the making."""
+
+    absent: frozenset[int]
+    choices: _Choices
+    # The equations of the states that are present so far, in echelon form.
+    basis: Sequence[Polynomial]
+
+
 class Pieces:
-    """The pieces of one model, optionally with some parameters fixed at zero."""
+    """The pieces of one model, optionally with the signs (-1, 0 or 1) of its parameters given."""
 
     def __init__(
-        self, equations: Equations, rationalizer: Rationalizer, zeros: Mapping[Node, Node]
+        self, equations: Equations, rationalizer: Rationalizer, signs: Mapping[Node, int]
     ) -> None:
         self._equations = equations
         self._rationalizer = rationalizer
+        zeros = {node: ZERO for node, sign in signs.items() if not sign}
         self._balances = substitute(equations.forced.balances, zeros)
-        self._visits = 0
         self._branch = functools.cache(self._substituted)
+        self._gates = functools.cache(self._gates_of)
+        self._on_face = functools.cache(self._without)
         # Equations with few minima go first, since they prune without multiplying.
         self._order = sorted(
             range(len(equations.states)),
             key=lambda i: (not equations.divided[i], len(self._kinks_in([self._balances[i]]))),
         )
+        species = {equations.states[i]: i for i in sorted(rationalizer.species)}
+        signs = {**signs, **{state: 0 for state in equations.states if state not in species}}
+        self._food: dict[int, frozenset[int]] = {}
+        for state, i in species.items():
+            if need := food_of(self._balances[i], state, species, signs):
+                self._food[i] = frozenset(j for j in species.values() if need.species >> j & 1)
+                for node in sorted(need.strict_if or (), key=lambda each: each.value):
+                    rationalizer.field.assume_node_nonzero(node)
 
     def find(self) -> list[Piece]:
         """Return every piece that is not ruled out."""
         unchosen = (IDLE,) * len(self._equations.choices)
-        found = []
-        for each in self._extend(0, frozenset(), unchosen, ()):
-            found.append(each)
-            if len(found) > MAX_PIECES:
+        level = [_Partial(self._starved(frozenset()), unchosen, ())]
+        self._refuse_if_vast(level[0])
+        visits = 0
+        for position in range(len(self._order)):
+            children = [child for each in level for child in self._children(position, each)]
+            parents, level = len(level), [child for child in children if child]
+            visits += len(children) - parents
+            if visits > _MAX_VISITS:
                 raise self._too_large()
-        return list(dict.fromkeys(self._tidy(*each) for each in found))
+        if len(level) > MAX_PIECES:
+            raise self._too_large()
+        return list(dict.fromkeys(self._tidy(each.absent, each.choices) for each in level))
 
     def balances(self, piece: Piece) -> list[Node]:
         """Return the expressions that are zero at the piece's equilibria."""
@@ -68,22 +100,42 @@ class Pieces:
         least = dict.fromkeys(self._equations.choices, constant(IDLE))
         return substitute(present, least | self._replacements(absent, piece.choices))
 
-    def _extend(
-        self, position: int, absent: frozenset[int], choices: _Choices, basis: Sequence[Polynomial]
-    ) -> Iterator[tuple[frozenset[int], _Choices]]:
-        if position == len(self._order):
-            yield absent, choices
-            return
-        i = self._order[position]
-        if self._equations.divided[i]:
-            yield from self._extend(position + 1, absent | {i}, choices, basis)
-        for chosen, balance in self._choose(i, absent, choices):
-            self._visits += 1
-            if self._visits > _MAX_VISITS:
+    def _refuse_if_vast(self, start: _Partial) -> None:
+        """Follow one partial piece of each size, weighted by how many it stands for."""
+        random, sample, visits = Random(0), [(start, 1)], 0
+        for position in range(len(self._order)):
+            strata: dict[tuple[int, int], tuple[_Partial, int]] = {}
+            for each, weight in sample:
+                children = list(self._children(position, each))
+                visits += weight * max(len(children) - 1, 0)
+                for child in filter(None, children):
+                    stratum = len(child.absent), len(child.basis)
+                    kept, total = strata.get(stratum, (child, 0))
+                    total += weight
+                    strata[stratum] = child if random.random() * total < weight else kept, total
+            sample = list(strata.values())
+            if visits > _MAX_VISITS or sum(n for _, n in sample) > _OVERESTIMATE * MAX_PIECES:
                 raise self._too_large()
+
+    def _children(self, position: int, partial: _Partial) -> Iterator[_Partial | None]:
+        """Decide one more state. Yield None for each choice that contradicts the equations."""
+        i, (absent, choices, basis) = self._order[position], partial
+        if i in absent:
+            yield partial
+            return
+        if self._equations.divided[i]:
+            gone = self._starved(absent | {i})
+            if (gone - absent).isdisjoint(self._order[:position]):
+                yield _Partial(gone, choices, basis)
+        for chosen, balance in self._choose(i, absent, choices):
             larger = self._include(balance, basis)
-            if larger is not None:
-                yield from self._extend(position + 1, absent, chosen, larger)
+            yield None if larger is None else _Partial(absent, chosen, larger)
+
+    def _starved(self, absent: frozenset[int]) -> frozenset[int]:
+        """Add the species that are left with no food, and those that lived on them."""
+        while more := [i for i, food in self._food.items() if i not in absent and food <= absent]:
+            absent = absent.union(more)
+        return absent
 
     def _choose(
         self, i: int, absent: frozenset[int], choices: _Choices
@@ -91,7 +143,7 @@ class Pieces:
         """Yield each way to settle one equation's minima, outermost first, with the equation."""
         balance = self._on_branch(i, choices)
         if self._kinks_in([balance]):  # some may act only together with an absent species
-            (balance,) = substitute([balance], self._replacements(absent, ()))
+            balance = self._on_face(balance, absent & self._gates(balance))
         kinks = self._kinks_in([balance])
         if not kinks:
             yield choices, balance
@@ -99,6 +151,16 @@ class Pieces:
         k = kinks[-1]
         for option in range(len(self._equations.forced.options[k])):
             yield from self._choose(i, absent, (*choices[:k], option, *choices[k + 1 :]))
+
+    def _gates_of(self, balance: Node) -> frozenset[int]:
+        """Return the states in the factors that multiply a minimum."""
+        products = (node.args for node in in_order([balance]) if node.op in ("mul", "div"))
+        pairs = (pair for args in products for pair in (args, args[::-1]))
+        names = {name for a, b in pairs if self._kinks_in([a]) for name in b.inputs}
+        return frozenset(i for i, x in enumerate(self._equations.states) if x.value in names)
+
+    def _without(self, balance: Node, absent: frozenset[int]) -> Node:
+        return substitute([balance], self._replacements(absent, ()))[0]
 
     def _include(self, balance: Node, basis: Sequence[Polynomial]) -> Sequence[Polynomial] | None:
         """Add an equation by Gaussian elimination. Return None if that gives 0 = constant."""
@@ -151,7 +213,8 @@ class Pieces:
     def _too_large(self) -> TooLargeError:
         return TooLargeError(
             f"{self._equations.structure.name} has more combinations of present species and "
-            f"limiting factors (faces and branches) than the limit of {MAX_PIECES:,}. Study fewer "
-            "species at a time with model.without(...), merge any that are identical, or follow "
-            "the whole web with sw.simulate."
+            f"limiting factors (faces and branches) than the limit of {MAX_PIECES:,}, so its "
+            "equilibria can't be listed. sw.steady_state still finds the stable ones, and so "
+            "sw.trophic_indices, sw.sensitivities and sw.bifurcations work. Or study fewer species "
+            "at a time with model.without(...), or follow the whole web with sw.simulate."
         )

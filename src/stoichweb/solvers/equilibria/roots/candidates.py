@@ -12,9 +12,9 @@ from stoichweb.core.numerics.arrays import Bools, Columns, Floats, Ints, stack, 
 from stoichweb.solvers.equilibria.algebra.formulas import RootFormula
 from stoichweb.solvers.equilibria.algebra.precise import precise_roots
 from stoichweb.solvers.equilibria.algebra.real_roots import ILL_CONDITIONED
+from stoichweb.solvers.equilibria.roots.newton import with_scales
 from stoichweb.solvers.equilibria.roots.points import Points, piece_tables
 from stoichweb.solvers.equilibria.roots.residuals import Residuals
-from stoichweb.solvers.equilibria.roots.search import with_scales
 from stoichweb.solvers.equilibria.roots.verify import NEAR_ZERO
 
 # No state is further from the truth than this share of its size.

@@ -1,33 +1,36 @@
 """Every equilibrium of every member of a chunk."""
 
 import functools
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from stoichweb.core.errors import BadValueError, TooLargeError
-from stoichweb.core.expressions.kinks import OPTION
 from stoichweb.core.numerics.arrays import Bools, Columns, Ints, take
 from stoichweb.core.system import System, per_system
 from stoichweb.solvers.equilibria.algebra.decomposition import (
     Decomposition,
     decompositions_for,
-    generic_decomposition,
+    piece_decomposition,
+    working_decomposition,
 )
 from stoichweb.solvers.equilibria.algebra.formulas import ARGUMENT, RootFormula
 from stoichweb.solvers.equilibria.algebra.pieces import Piece
+from stoichweb.solvers.equilibria.algebra.precise import are_nonzero
 from stoichweb.solvers.equilibria.roots.candidates import (
     Candidates,
     is_ill_conditioned,
     precise_candidates,
 )
 from stoichweb.solvers.equilibria.roots.continua import Continuum, representatives
-from stoichweb.solvers.equilibria.roots.newton import is_degenerate, is_singular
-from stoichweb.solvers.equilibria.roots.points import Points, Roots, piece_tables
+from stoichweb.solvers.equilibria.roots.newton import is_degenerate, is_singular, with_scales
+from stoichweb.solvers.equilibria.roots.points import Points, Problems, Roots
 from stoichweb.solvers.equilibria.roots.residuals import Measures, Residuals, residuals_of
 from stoichweb.solvers.equilibria.roots.scan import Scan
-from stoichweb.solvers.equilibria.roots.search import search, with_scales
+from stoichweb.solvers.equilibria.roots.search import search
+from stoichweb.solvers.equilibria.roots.subdivision import can_subdivide, subdivision_of
 from stoichweb.solvers.equilibria.roots.verify import accepted, distinct, polish
 from stoichweb.solvers.stability.classification import classify
 from stoichweb.solvers.stability.verdicts import NEUTRAL, STABLE
@@ -36,6 +39,8 @@ from stoichweb.solvers.stability.verdicts import NEUTRAL, STABLE
 _CHUNK_NUMBERS = 50_000
 # A few singular roots on a face could be separate double roots. More, 1% apart, are a continuum.
 _FEW_SINGULAR, _APART = 4, 1e-2
+# Subdivision works on arrays, so from this many problems on it is quicker than many digits.
+_MANY_DOUBTFUL = 16
 
 
 @dataclass(frozen=True)
@@ -61,11 +66,13 @@ def check_autonomous(system: System) -> None:
 def chunk_size(system: System) -> int:
     """Return how many members to solve at once."""
     check_autonomous(system)
-    decomposition = generic_decomposition(system)
-    if decomposition.unsolved:
+    decomposition = working_decomposition(system)
+    if decomposition.refusal:
+        return max(_CHUNK_NUMBERS // len(system.states) ** 2, 1)
+    if decomposition.unsolved and not can_subdivide(system):
         return 64
     numbers = len(system.states) * len(decomposition.formulas)
-    return max(_CHUNK_NUMBERS // max(numbers, 1), 512)
+    return max(_CHUNK_NUMBERS // max(numbers, 1), 512) if not decomposition.unsolved else 1024
 
 
 def find_roots(system: System, columns: Columns, size: int) -> RootSet:
@@ -76,13 +83,14 @@ def find_roots(system: System, columns: Columns, size: int) -> RootSet:
     parts = []
     with np.errstate(all="ignore"):
         for decomposition, members in decompositions_for(system, columns, size):
-            if isinstance(decomposition, TooLargeError):
-                complete[members], refused[members], refusal = False, True, decomposition
+            if decomposition.refusal:
+                refusal = TooLargeError(*decomposition.refusal.args)  # with no old traceback
+                complete[members], refused[members] = False, True
                 continue
             own = columns if len(members) == size else take(columns, members)
             roots, complete[members] = _solver(decomposition).solve(own, len(members))
-            parts.append(roots if len(members) == size else _renumbered(roots, members))
-    return RootSet(Roots.join(parts or [_no_roots(system)]), complete, refused, refusal)
+            parts.append(roots if len(members) == size else roots.renumbered(members))
+    return RootSet(Roots.join(parts or [Roots.none(system)]), complete, refused, refusal)
 
 
 class _Solver:
@@ -100,15 +108,13 @@ class _Solver:
         self.continua = [Continuum(residuals, each) for each in algebraic if each.chain.free]
         self.scan = Scan(residuals.equations.parameters, scanned) if scanned else None
         self.after_scan = functools.cache(lambda i: _after_scan(residuals, scanned[i]))
-        self.unsolved = piece_tables(decomposition.unsolved, decomposition.system)
-        self.enumerates = not (scanned or decomposition.unsolved) and all(
-            continuum.is_exhaustive for continuum in self.continua
-        )
+        self.unsolved, self.subdivides = decomposition.unsolved, can_subdivide(residuals.system)
+        self.enumerates = not scanned and all(each.is_exhaustive for each in self.continua)
 
     def solve(self, columns: Columns, size: int) -> tuple[Roots, Bools]:
         """Return the roots, and for each member whether they were all enumerated."""
         residuals, members = self.residuals, np.arange(size)
-        points, measures, moved, lost = self._isolated(columns, members)
+        points, measures, moved, doubtful = self._in_floats(columns, members)
         good = accepted(residuals, points, measures)
         parts = [classify(residuals, points.take(good), measures.take(good), columns)]
         complete = np.full(size, self.enumerates)
@@ -122,15 +128,14 @@ class _Solver:
                 parts += step.run(columns, member, argument)
             else:
                 searched.append(step.run(take(columns, member), member, [argument])[0])
-        if pieces := self.unsolved[0].shape[1]:
-            absent, choices = np.tile(self.unsolved[0], size), np.tile(self.unsolved[1], size)
-            searched.append(search(residuals, columns, members.repeat(pieces), absent, choices))
-        if lost.any():
-            again = points.take(lost)
-            complete[again.member] = False
-            searched.append(search(residuals, columns, again.member, again.absent, again.choices))
+        if doubtful or self.unsolved:
+            enumerated, left = self._enumerate(doubtful, columns, size)
+            parts += enumerated
+            if len(left):
+                complete[left.member] = False
+                searched.append(search(residuals, left, columns))
         if searched:
-            parts += _check_searched(residuals, Points.join(searched), columns)
+            parts += checked_roots(residuals, Points.join(searched), columns)
 
         # Formulas give each root once, unless it lies where two pieces meet or has moved.
         may_repeat = np.zeros(size, dtype=bool)
@@ -140,27 +145,56 @@ class _Solver:
             may_repeat[part.member] = True
         return _once_each(Roots.join(parts), may_repeat), complete
 
-    def _isolated(self, columns: Columns, members: Ints) -> tuple[Points, Measures, Bools, Bools]:
-        """Run the formulas in floats, and again with many digits on each piece where they fail."""
-        residuals = self.residuals
+    def _in_floats(
+        self, columns: Columns, members: Ints
+    ) -> tuple[Points, Measures, Bools, list[Problems]]:
+        """Run the formulas. Return the candidates, which moved, and where floats were too few."""
         raw = self.direct.run(columns, members)[0]
-        points, measures, moved, lost = polish(residuals, raw, columns)
+        points, measures, moved, lost = polish(self.residuals, raw, columns)
         doubtful = lost | is_ill_conditioned(raw)
         if not doubtful.any():
-            return points, measures, moved, lost
+            return points, measures, moved, []
+        suspect = np.isin(raw.member, raw.member[doubtful])
+        problems, number = raw.problems.take(suspect).numbered()
+        again, kept = np.unique(number[doubtful[suspect]]), ~suspect
+        kept[suspect] = ~np.isin(number, again)
+        return points.take(kept), measures.take(kept), moved[kept], [problems.take(again)]
 
-        again = dict.fromkeys(raw.take(doubtful).problems())
-        kept = ~np.isin(raw.member, raw.member[doubtful])
-        kept[~kept] = [each not in again for each in raw.take(~kept).problems()]
-        problems = [(member, each) for member, piece in again for each in self.on_piece[piece]]
-        precise = precise_candidates(residuals, problems, columns)
-        precise, remeasured, _, still_lost = polish(residuals, precise, columns)
-        return (
-            Points.join([points.take(kept), precise]),
-            Measures.join([measures.take(kept), remeasured]),
-            np.append(moved[kept], np.ones(len(precise), dtype=bool)),
-            np.append(lost[kept], still_lost | np.isnan(precise.states).any(axis=0)),
-        )
+    def _enumerate(
+        self, doubtful: list[Problems], columns: Columns, size: int
+    ) -> tuple[list[Roots], Problems]:
+        """Solve what floats have not: by subdivision, or with many digits. Return what is left."""
+        residuals, system = self.residuals, self.residuals.system
+        left, found = Problems.join([*doubtful, Problems.of(self.unsolved, system, size)]), []
+        if self.subdivides and (self.unsolved or len(left) >= _MANY_DOUBTFUL):
+            points, solved = subdivision_of(system).run(left, columns)
+            left, found = left.take(~solved), [points]
+        formulas = [(m, self._formulas(piece, take(columns, m))) for m, piece in left.pieces()]
+        known = [(member, each) for member, own in formulas for each in own or ()]
+        left = left.take(np.array([own is None for _, own in formulas], dtype=bool))
+        if known:
+            points = precise_candidates(residuals, known, columns)
+            points, _, _, lost = polish(residuals, points, columns)
+            lost |= np.isnan(points.states).any(axis=0)
+            left = Problems.join([left, points.problems.take(lost).numbered()[0]])
+            found.append(points)
+        roots = []
+        for points in found:
+            measures = residuals.measure(points, columns)
+            good = accepted(residuals, points, measures)
+            roots.append(classify(residuals, points.take(good), measures.take(good), columns))
+        return roots, left
+
+    def _formulas(self, piece: Piece, values: Columns) -> Sequence[RootFormula] | None:
+        """Return formulas for all of one member's roots on a piece, if elimination has any."""
+        if piece in self.on_piece or not self.subdivides:
+            return self.on_piece.get(piece)
+        system = self.residuals.system
+        found = piece_decomposition(system, piece)
+        if found.unsolved or any(formula.chain.free for formula in found.formulas):
+            return None
+        parameters = dict(zip(system.equations.parameters, values, strict=True))
+        return found.formulas if are_nonzero(found.field.nonzero, parameters) else None
 
 
 def _after_scan(residuals: Residuals, formula: RootFormula) -> Continuum | Candidates:
@@ -169,7 +203,7 @@ def _after_scan(residuals: Residuals, formula: RootFormula) -> Continuum | Candi
     return Candidates(residuals, [formula], [ARGUMENT])
 
 
-def _check_searched(residuals: Residuals, points: Points, columns: Columns) -> list[Roots]:
+def checked_roots(residuals: Residuals, points: Points, columns: Columns) -> list[Roots]:
     """Verify what a search found. Singular roots that lie apart on one face form a continuum."""
     points, measures, _, _ = polish(residuals, with_scales(residuals, points, columns), columns)
     good = np.flatnonzero(accepted(residuals, points, measures))
@@ -190,7 +224,7 @@ def _check_searched(residuals: Residuals, points: Points, columns: Columns) -> l
     owner = np.zeros(len(counts), dtype=int)
     owner[face] = faces[0]
     by_face = representatives(replace(roots.take(in_continuum), member=face[crowded]), apart=_APART)
-    return [roots.take(~in_continuum), _renumbered(by_face, owner)]
+    return [roots.take(~in_continuum), by_face.renumbered(owner)]
 
 
 def _once_each(roots: Roots, may_repeat: Bools) -> Roots:
@@ -202,16 +236,6 @@ def _once_each(roots: Roots, may_repeat: Bools) -> Roots:
     rank = (4.0 * roots.isolated + 2.0 * ~roots.on_kink + (roots.verdict != NEUTRAL))[doubtful]
     keep[doubtful[distinct(roots.member[doubtful], roots.states[:, doubtful], rank)]] = True
     return roots.take(keep)
-
-
-def _renumbered(roots: Roots, members: Ints) -> Roots:
-    return replace(roots, member=members[roots.member])
-
-
-def _no_roots(system: System) -> Roots:
-    kinks = np.zeros((len(system.kinks), 0), dtype=OPTION)
-    none = np.zeros(0, dtype=np.int8)
-    return Roots(none, np.zeros((len(system.states), 0)), kinks, kinks, none, none.astype(bool))
 
 
 @per_system

@@ -1,5 +1,7 @@
 """Newton's method on one smooth branch, for many points at once."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from stoichweb.core.numerics.arrays import Bools, Columns, Floats, take
@@ -40,6 +42,14 @@ def newton(
         if not active.size:
             break
     return states
+
+
+def with_scales(residuals: Residuals, points: Points, columns: Columns) -> Points:
+    """Size each state by how much of it would change an equation, since far less is no root."""
+    parameters = take(columns, points.member)
+    _, magnitudes, slopes = residuals.linearize(points.states, parameters, points.choices)
+    scales = np.where(points.absent[:, None], np.nan, np.abs(magnitudes[:, None] / slopes))
+    return replace(points, sizes=np.fmax(points.sizes, np.nan_to_num(np.fmin.reduce(scales))))
 
 
 def is_singular(residuals: Residuals, points: Points, columns: Columns) -> Bools:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,37 @@ from stoichweb.core.numerics.arrays import Bools, Floats, Ints
 from stoichweb.core.numerics.records import Records
 from stoichweb.core.system import System
 from stoichweb.solvers.equilibria.algebra.pieces import Piece
+
+
+@dataclass(frozen=True)
+class Problems(Records):
+    """Smooth systems of equations to solve, each one piece of one member of a batch."""
+
+    member: Ints
+    absent: Bools
+    choices: Ints
+
+    @classmethod
+    def of(cls, pieces: Sequence[Piece], system: System, size: int) -> Problems:
+        """Return each piece of each of ``size`` members."""
+        tables = (np.tile(table, size) for table in piece_tables(pieces, system))
+        return cls(np.arange(size).repeat(len(pieces)), *tables)
+
+    def pieces(self) -> Iterator[tuple[int, Piece]]:
+        """Yield the member and the piece of each problem."""
+        columns = (self.member.tolist(), self.absent.T.tolist(), self.choices.T.tolist())
+        for member, absent, choices in zip(*columns, strict=True):
+            yield member, Piece(tuple(absent), tuple(choices))
+
+    def numbered(self) -> tuple[Problems, Ints]:
+        """Return each problem once, and where among those each of these is."""
+        table = np.vstack([self.member, self.absent, self.choices])
+        _, first, number = np.unique(table, axis=1, return_index=True, return_inverse=True)
+        return self.take(first), number.ravel()
+
+    def at(self, states: Floats) -> Points:
+        """Return a candidate for each problem."""
+        return Points(self.member, states, np.abs(states), self.absent, self.choices)
 
 
 @dataclass(frozen=True)
@@ -25,11 +56,9 @@ class Points(Records):
     absent: Bools
     choices: Ints
 
-    def problems(self) -> Iterator[tuple[int, Piece]]:
-        """Yield the member and the piece of each point."""
-        columns = (self.member.tolist(), self.absent.T.tolist(), self.choices.T.tolist())
-        for member, absent, choices in zip(*columns, strict=True):
-            yield member, Piece(tuple(absent), tuple(choices))
+    @property
+    def problems(self) -> Problems:
+        return Problems(self.member, self.absent, self.choices)
 
 
 @dataclass(frozen=True)
@@ -44,6 +73,15 @@ class Roots(Records):
     verdict: Ints
     # False for a point that stands for a whole line or surface of equilibria.
     isolated: Bools
+
+    @classmethod
+    def none(cls, system: System) -> Roots:
+        kinks, empty = np.zeros((len(system.kinks), 0), dtype=OPTION), np.zeros(0, dtype=np.int8)
+        return cls(empty, np.zeros((len(system.states), 0)), kinks, kinks, empty, empty == 0)
+
+    def renumbered(self, members: Ints) -> Roots:
+        """Return the roots of a part of a batch, given where its members are in the whole."""
+        return replace(self, member=members[self.member])
 
     @property
     def on_kink(self) -> Bools:

@@ -47,7 +47,7 @@ class Residuals:
         self.divided = np.array(self.equations.divided)[:, None]
         form = self.equations.forced
         declared = zip(form.derived, system.derived.values(), strict=True)
-        constraints = [node for node, each in declared if each.nonnegative]
+        self.constraints = constraints = [node for node, each in declared if each.nonnegative]
         gaps = [o - functools.reduce(minimum, options) for options in form.options for o in options]
         self._nodes = [*form.balances, *constraints, *gaps]
         self._first_gap = self.size + len(constraints)
@@ -55,8 +55,7 @@ class Residuals:
         self.option_rows = [range(a, b) for a, b in zip(ends, ends[1:], strict=False)]
 
     def measure(self, points: Points, columns: Columns) -> Measures:
-        found = self._measure(points.states, take(columns, points.member), points.choices)
-        values, magnitudes = stack(found, len(points)).reshape(2, len(self._nodes), len(points))
+        values, magnitudes = self._values(points, columns)
         shares = share(values, magnitudes)
         balances = shares[: self.size]
         balances[np.isinf(values[: self.size])] = np.nan  # zero times infinite growth is undefined
@@ -86,11 +85,20 @@ class Residuals:
                 on_branch[k] |= tied[row] & (points.choices[k] == option)
         return np.concatenate([in_bounds, measures.constraints >= -tolerance, on_branch])
 
+    def balances(self, points: Points, columns: Columns) -> tuple[Floats, Floats]:
+        """Return the balances and their magnitudes."""
+        values, magnitudes = self._values(points, columns)
+        return values[: self.size], magnitudes[: self.size]
+
     def linearize(self, states: Floats, columns: Columns, choices: Ints) -> tuple[Floats, ...]:
         """Return the balances, their magnitudes, and their derivatives (n, n, points)."""
         n = self.size
         found = stack(self._linearize(states, columns, choices), states.shape[1])
         return found[:n], found[n : 2 * n], found[2 * n :].reshape(n, n, states.shape[1])
+
+    def _values(self, points: Points, columns: Columns) -> Floats:
+        found = self._measure(points.states, take(columns, points.member), points.choices)
+        return stack(found, len(points)).reshape(2, len(self._nodes), len(points))
 
     @functools.cached_property
     def _measure(self) -> Compiled:

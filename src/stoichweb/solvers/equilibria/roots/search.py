@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from stoichweb.core.numerics.arrays import Bools, Columns, Floats, Ints, take
+from stoichweb.core.numerics.arrays import Columns, Floats, Ints
 from stoichweb.solvers.equilibria.roots.newton import is_singular, newton
-from stoichweb.solvers.equilibria.roots.points import Points
+from stoichweb.solvers.equilibria.roots.points import Points, Problems
 from stoichweb.solvers.equilibria.roots.residuals import Residuals
 from stoichweb.solvers.equilibria.roots.verify import distinct
 
@@ -18,14 +18,12 @@ _PROMISING = 1e-8
 _FARTHEST = 1e7
 
 
-def search(
-    residuals: Residuals, columns: Columns, member: Ints, absent: Bools, choices: Ints
-) -> Points:
-    """Return candidates for some problems, each a member with its absent species and choices."""
+def search(residuals: Residuals, problems: Problems, columns: Columns) -> Points:
+    """Return candidates for the roots of some problems."""
 
     def converge(each: Ints, states: Floats) -> tuple[Ints, Points]:
         """Return the problems and the roots that some starts lead to."""
-        points = Points(member[each], states, np.abs(states), absent[:, each], choices[:, each])
+        points = problems.take(each).at(states)
         points = replace(
             points, states=newton(residuals, points, columns, _ITERATIONS, damped=True)
         )
@@ -36,10 +34,10 @@ def search(
 
     starts = _starts(residuals)
     found = []
-    for first in range(0, len(member), _BLOCK):
-        problems = np.arange(first, min(first + _BLOCK, len(member)))
-        each: Ints = np.repeat(problems, _STARTS)
-        states = np.where(absent[:, each], 0, np.tile(starts, len(problems)))
+    for first in range(0, len(problems), _BLOCK):
+        block = np.arange(first, min(first + _BLOCK, len(problems)))
+        each: Ints = np.repeat(block, _STARTS)
+        states = np.where(problems.absent[:, each], 0, np.tile(starts, len(block)))
         each, roots = converge(each, states)
         for _ in range(_ROUNDS_BETWEEN):  # a saddle has a narrow basin, but lies between others
             a, b = _pairs(each)
@@ -65,14 +63,6 @@ def _pairs(problem: Ints) -> tuple[Ints, Ints]:
     few = np.flatnonzero(np.bincount(problem)[problem] <= _MOST_PAIRED)
     a, b = np.nonzero(np.triu(problem[few, None] == problem[few], 1))
     return few[a], few[b]
-
-
-def with_scales(residuals: Residuals, points: Points, columns: Columns) -> Points:
-    """Size each state by how much of it would change an equation, since far less is no root."""
-    parameters = take(columns, points.member)
-    _, magnitudes, slopes = residuals.linearize(points.states, parameters, points.choices)
-    scales = np.where(points.absent[:, None], np.nan, np.abs(magnitudes[:, None] / slopes))
-    return replace(points, sizes=np.fmax(points.sizes, np.nan_to_num(np.fmin.reduce(scales))))
 
 
 def _typical(residuals: Residuals) -> Floats:
