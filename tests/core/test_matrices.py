@@ -11,6 +11,7 @@ import sympy
 from scipy.optimize import nnls
 
 import stoichweb as sw
+from stoichweb.core.system import system_of
 
 OVERLAP = np.array([[1, 0.2, 0.1], [0.5, 1, 0.3], [0.4, 0.6, 1]])
 
@@ -78,6 +79,16 @@ def test_a_large_guild_takes_functions_minima_and_named_arrays():
 
     light = np.minimum(np.exp(-2 * matrix @ y), 1 / (1 + y.sum()) ** 2)
     assert Web()(0, y) == pytest.approx(y * (light - 0.1 * abs(1 - y)))
+
+
+def test_a_matrix_product_is_recorded_as_sympy_would_write_it():
+    written = system_of(community(random_matrix(11))).written["N2"]
+    N, A = sympy.symbols("N1:12"), sympy.symbols("A2_1:12")
+    assert written == N[1] * (sympy.Symbol("r2") - np.dot(A, N))
+    squared = community(rate=lambda v: [v.r1 - v.A[0, 1] * v.A[0, 1] * N * N for N in v.N])
+    assert (
+        system_of(squared).written["N1"] == sympy.Symbol("r1") - (sympy.Symbol("A1_2") * N[0]) ** 2
+    )
 
 
 def test_the_stable_state_solves_a_nonnegative_least_squares_problem():

@@ -10,8 +10,6 @@ from numbers import Real
 from types import CodeType, FunctionType
 from typing import TYPE_CHECKING
 
-import sympy
-
 from stoichweb.core.declarations import Derived, Option
 from stoichweb.core.errors import MISSPELT, nearest
 from stoichweb.core.settings import Settings, declarations_of, settings_of
@@ -121,7 +119,7 @@ def _is_modified(model: Model, cited: type[Model]) -> bool:
 @per_system
 def _used(system: System) -> set[str]:
     """The names in the equations. A trait is used if any of its elements is."""
-    names = {s.name for each in system.written.values() for s in each.atoms(sympy.Symbol)}
+    names = {s.name for each in system.written.values() for s in each.free_symbols}
     return names | {name for name, each in system.elements.items() if not names.isdisjoint(each)}
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import os
 from collections.abc import Mapping
@@ -97,6 +98,12 @@ def lay_out_table(model: Model, table: object, values: Mapping[str, Any]) -> Lay
             raise _not_a_parameter(model, name)
         else:
             remarks[name] = np.array(column)
+    for level in getattr(getattr(table, "index", None), "names", ()):
+        if level in model.parameters and canonical(level) not in columns:
+            raise BadValueError(
+                f"The table's index is named {level}, as a parameter is, but only columns set "
+                "values. To vary it, use table.reset_index(); if it is a label, rename it."
+            )
     layout = lay_out(model, columns, paired=True)
     _shape({name: len(each) for name, each in {**layout.varied, **remarks}.items()}, paired=True)
     return replace(layout, remarks=remarks)
@@ -137,17 +144,15 @@ def check_size(members: int) -> None:
 
 def _is_text(column: object) -> bool:
     """Tell names, dates and flags from numbers, which may be a parameter under a wrong name."""
-
-    def is_number(cell: Any) -> bool:
-        try:
-            float(cell)
-        except (TypeError, ValueError):
-            return False
-        return not isinstance(cell, bool | np.bool_ | np.datetime64) and not is_blank(cell)
-
-    if getattr(getattr(column, "dtype", None), "name", "") == "category":
+    kind = getattr(getattr(column, "dtype", None), "name", "")
+    if kind.startswith(("category", "bool", "date")):
         return True
-    return is_sequence(column) and not all(is_number(c) for c in column if not is_blank(c))  # type: ignore[attr-defined]
+    cells = [cell for cell in np.ravel(np.asarray(column, dtype=object)) if not is_blank(cell)]
+    numbers = 0
+    for cell in cells:
+        with contextlib.suppress(TypeError, ValueError):
+            numbers += math.isfinite(float(cell))
+    return is_sequence(column) and (not numbers or 2 * numbers < len(cells))
 
 
 def _not_a_parameter(model: Model, name: str) -> BadKeywordError:

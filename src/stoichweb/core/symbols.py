@@ -118,6 +118,14 @@ class Deferred:
     __pos__ = _on_values(operator.pos)
 
 
+class Entry(Deferred):
+    """An entry of a matrix. Most never need a `Traced` symbol, which takes time to make."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(lambda: Traced(name, real=True), ())
+        self.name = name
+
+
 Operand: TypeAlias = sympy.Expr | Deferred
 
 
@@ -142,7 +150,7 @@ def in_plain_symbols(
             depth, size = extents[id(part)] = 1 + max(depths), sum(sizes)
             if depth > MAX_DEPTH or size > MAX_PARTS:
                 raise too_intricate(f"The equation of {name}")
-            if isinstance(part, Traced):
+            if isinstance(part, Traced | Entry):
                 done[id(part)] = sympy.S.Zero if part.name in removed else sympy.Symbol(part.name)
             else:
                 has_strangers |= isinstance(part, sympy.Symbol)
@@ -155,6 +163,21 @@ def _rebuilt(part: Operand, args: list[sympy.Basic], has_zeros: bool) -> sympy.B
         return sympy.Max(args[0], -args[0])
     if isinstance(part, sympy.Min | sympy.Max | sympy.Function) and not has_zeros:
         return part.func(*args, evaluate=False)  # it has been, and again could take far longer
+    if (
+        isinstance(part, Deferred)
+        and part.func is sympy.Mul
+        and (product := _monomial(args)) is not None
+    ):
+        return product
     whole = part.func(*args) if args else part
     # SymPy keeps 0**n, since n could be negative.
     return sympy.S.Zero if has_zeros and isinstance(whole, sympy.Pow) and whole.base == 0 else whole
+
+
+def _monomial(factors: list[sympy.Basic]) -> sympy.Expr | None:
+    """Write a sign times different symbols as SymPy would, in a fifth of its time."""
+    sign = [each for each in factors[:1] if each is sympy.S.NegativeOne]
+    symbols = {each.name: each for each in factors if type(each) is sympy.Symbol}
+    if len(sign) + len(symbols) < len(factors):
+        return None
+    return sympy.Mul(*sign, *(symbols[name] for name in sorted(symbols)), evaluate=False)

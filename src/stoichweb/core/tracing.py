@@ -15,7 +15,7 @@ from stoichweb.core.limits import minima_budget, too_intricate
 from stoichweb.core.names import canonical, canonical_keys
 from stoichweb.core.numerics.arrays import read_only
 from stoichweb.core.structure import TIME
-from stoichweb.core.symbols import NO_BRANCHING, Deferred, Operand, Traced, in_plain_symbols
+from stoichweb.core.symbols import NO_BRANCHING, Deferred, Entry, Operand, Traced, in_plain_symbols
 from stoichweb.core.system import System
 from stoichweb.core.terms import as_expression
 
@@ -148,11 +148,10 @@ class _Tracer:
         for element in names:
             if element in self.declarations or element in self.known:
                 raise ModelError(f"{element} is declared, and is also in {name}. Rename one.")
-            self.known[element] = Traced(element, real=True)
+            self.known[element] = Entry(element) if axes == 2 else Traced(element, real=True)
         symbols = self.known[name] = tuple(self.known[element] for element in names)
         if axes == 2:
-            entries = np.fromiter((Deferred(sympy.Mul, (each,)) for each in symbols), object)
-            self.known[name] = read_only(entries.reshape(self.size, -1))
+            self.known[name] = read_only(np.fromiter(symbols, object).reshape(self.size, -1))
         return names
 
     def look_up(self, name: str) -> object:
