@@ -32,7 +32,7 @@ def test_the_batched_method_has_order_five(model, start, exact):
         z, h = np.full((1, 1), start), np.array([4 / steps])
         flow = Flow(Problem.of(model, np.array([0.0, 4.0])), [np.float64(1)], z, 0.0, 4.0)
         for n in range(steps):
-            z = take_step(flow, n * h, z, flow.survey(n * h, z).rates, h).z
+            z = take_step(flow, n * h, z, flow.diagnostics(n * h, z).rates, h).z
         return abs(z.item() - exact)
 
     assert np.log2(error(64) / error(128)) == pytest.approx(5, abs=0.3)

@@ -29,35 +29,35 @@ from stoichweb.core.expressions.graph import (
     call,
     compare,
     constant,
-    in_order,
     item,
     minimum,
     substitute,
     variable,
     where,
 )
+from stoichweb.core.expressions.kinks import switching_surfaces
 from stoichweb.core.expressions.lowering import EXP
 from stoichweb.core.numerics.arrays import Bools, Columns, Floats, stack
 from stoichweb.core.system import System, per_system
 
 # Stands for the logarithm of zero, since SciPy's integrators need finite numbers.
 ABSENT = -1e300
-# The equations see no present species below exp(_FLOOR), so that underflow can't make a 0/0.
-_FLOOR = -600.0
+# The equations see no present species below exp(FLOOR), so that underflow can't make a 0/0.
+FLOOR = -600.0
 # A state past this is about to overflow.
 _CEILING = 1e300
 # LSODA accepts a step whose error is NaN. Given this rate in place of NaN, it tries a shorter one.
 REPELLENT = 1e100
 ROOT = 16
 
-_DENSITY = Function(lambda z: np.exp(np.maximum(z, _FLOOR)), partials=lambda x: [x], sign=1)
+DENSITY = Function(lambda z: np.exp(np.maximum(z, FLOOR)), partials=lambda x: [x], sign=1)
 
 
 def _from_root(root: Floats) -> Floats:
     power = np.square(root)
     for _ in range(ROOT.bit_length() - 2):
         np.square(power, power)
-    power += math.exp(_FLOOR)
+    power += math.exp(FLOOR)
     return power
 
 
@@ -114,7 +114,7 @@ def decode(system: System, z: Floats, *, floored: bool = False) -> Floats:
         for i, logged in enumerate(logged_states(system)):
             value = np.exp(z[i]) if logged else z[i]
             if logged and floored:
-                value = np.where(is_absent(z[i]), 0.0, np.maximum(value, math.exp(_FLOOR)))
+                value = np.where(is_absent(z[i]), 0.0, np.maximum(value, math.exp(FLOOR)))
             low, high = system.state_bounds[i]
             states[i] = np.minimum(np.maximum(value, low), high)
     return states
@@ -124,55 +124,56 @@ class TransformedEquations:
     """The compiled equations in coordinates, each called as ``f(t, z, parameters)``.
 
     Only those built with ``absences`` understand `ABSENT`, which costs time. Those built
-    with ``roots`` take roots in place of logarithms, and have only `rates` and `survey`.
+    with ``roots`` take roots in place of logarithms, and have only `rates` and `diagnostics`.
     """
 
     def __init__(self, system: System, absences: bool, roots: bool) -> None:
         self.system, self.absences, self.roots = system, absences, roots
         self.logged = logged_states(system)
         self._equations = equations = system.equations
-        self._z = [variable(f"coordinate {name}") for name in system.states]
-        self._argument: Any = self._z
+        self.coordinates = [variable(f"coordinate {name}") for name in system.states]
+        self._argument: Any = self.coordinates
         if roots:  # all rows in one go, since a long tail of small steps pays for each call
             self._argument = whole = variable("coordinates")
-            self._z = [item(whole, i) for i in range(len(self._z))]
+            self.coordinates = [item(whole, i) for i in range(len(self.coordinates))]
             powers, scaled = call(_FROM_ROOT, whole), whole * _number(1 / ROOT)
-        self._states: dict[Node, Node] = {}
+        self.state_nodes: dict[Node, Node] = {}
         rates = []
-        for i, (z, state) in enumerate(zip(self._z, equations.states, strict=True)):
+        for i, (z, state) in enumerate(zip(self.coordinates, equations.states, strict=True)):
             rate = equations.free.balances[i]
             if self.logged[i]:
                 gone = compare("<", z, _number(ABSENT / 2)) if absences else ZERO
-                self._states[state] = where(
-                    gone, ZERO, item(powers, i) if roots else call(_DENSITY, z)
+                self.state_nodes[state] = where(
+                    gone, ZERO, item(powers, i) if roots else call(DENSITY, z)
                 )
                 rate = where(gone, ZERO, rate if equations.divided[i] else rate / state)
                 rate = rate * item(scaled, i) if roots else rate
             else:
-                self._states[state] = _clipped(z, *system.state_bounds[i])
+                self.state_nodes[state] = _clipped(z, *system.state_bounds[i])
             rates.append(rate)
-        self._rates = substitute(rates, self._states)
-        self._slack = variable("relative slack")
-        self._allowances = [variable(f"allowance {name}") for name in system.states]
+        self.rate_nodes = substitute(rates, self.state_nodes)
+        self.slack = variable("relative slack")
+        self.allowances = [variable(f"allowance {name}") for name in system.states]
 
     @functools.cached_property
     def rates(self) -> Compiled:
-        return self._compile(self._rates)
+        return self._compile(self.rate_nodes)
 
     @functools.cached_property
     def rates_of_floats(self) -> Compiled:
         """The rates at one point, with `REPELLENT` for all of them if any is not finite."""
-        floor = _number(_FLOOR)  # on floats, a conditional is quicker than a call
+        floor = _number(FLOOR)  # on floats, a conditional is quicker than a call
         inline = {
-            call(_DENSITY, z): call(EXP, where(compare("<", z, floor), floor, z)) for z in self._z
+            call(DENSITY, z): call(EXP, where(compare("<", z, floor), floor, z))
+            for z in self.coordinates
         }
-        rates = substitute(self._rates, inline)
+        rates = substitute(self.rate_nodes, inline)
         finite = compare("<", abs(sum(rates, ZERO)), INFINITY)
         return self._compile([where(finite, r, _number(REPELLENT)) for r in rates], floats=True)
 
     @functools.cached_property
     def jacobian(self) -> Compiled:
-        return self._compile(jacobian(self._rates, self._z))
+        return self._compile(jacobian(self.rate_nodes, self.coordinates))
 
     def too_rare(self, t: Any, z: Floats, values: Columns, tolerance: float) -> Bools:
         """Tell which logarithms are below the floor, though a growth rate still depends on them.
@@ -180,7 +181,7 @@ class TransformedEquations:
         That takes a ratio of two rare species. ``tolerance`` is a rate.
         """
         logged = np.array(self.logged)
-        below: Bools = logged[:, None] & (z < _FLOOR) & ~is_absent(z)
+        below: Bools = logged[:, None] & (z < FLOOR) & ~is_absent(z)
         if below.any():
             slopes = stack(self.jacobian(t, z, values), z.shape[1]).reshape(len(z), *z.shape)
             below &= (np.abs(slopes[logged]) > tolerance).any(axis=0)
@@ -189,25 +190,28 @@ class TransformedEquations:
     @functools.cached_property
     def rates_and_damping(self) -> Compiled:
         """The rates, then the diagonal of the Jacobian."""
-        own = [derivatives([rate], z)[0] for rate, z in zip(self._rates, self._z, strict=True)]
-        return self._compile([*self._rates, *own])
+        own = [
+            derivatives([rate], z)[0]
+            for rate, z in zip(self.rate_nodes, self.coordinates, strict=True)
+        ]
+        return self._compile([*self.rate_nodes, *own])
 
     @functools.cached_property
-    def survey(self) -> Compiled:
+    def diagnostics(self) -> Compiled:
         """The rates, the `limits`' margins, and the outcome of each choice that makes a kink.
 
         It also takes a relative slack and each state's allowance. A margin is negative where a
         limit is passed by more than these, which is more than integration error explains.
         """
         margins = [margin for _, _, margin in self.limits]
-        sides = []
-        for node in in_order(self._equations.free.rates):
-            if node.op == "min":
-                sides.append(compare("<=", *node.args))
-            elif node.op == "where":
-                sides.append(node.args[0])
-        outputs = [*self._rates, *margins, *substitute(sides, self._states)]
-        return self._compile(outputs, self._slack, self._allowances)
+        outputs = [*self.rate_nodes, *margins, *self.sides]
+        return self._compile(outputs, self.slack, self.allowances)
+
+    @functools.cached_property
+    def sides(self) -> list[Node]:
+        """For each kink or jump in the rates, which side of it a point is on."""
+        surfaces = switching_surfaces(self._equations.free.rates)
+        return substitute([surface.side for surface in surfaces], self.state_nodes)
 
     @functools.cached_property
     def limits(self) -> list[tuple[str, str, Node]]:
@@ -215,7 +219,7 @@ class TransformedEquations:
         system = self.system
         limits = []
         for i, name in enumerate(system.states):
-            z, rate, allowance = self._z[i], self._rates[i], self._allowances[i]
+            z, rate, allowance = self.coordinates[i], self.rate_nodes[i], self.allowances[i]
             low, high = system.state_bounds[i]
             if self.logged[i]:
                 top = min(high, _CEILING)
@@ -223,7 +227,7 @@ class TransformedEquations:
                 if self.roots:
                     room = _number(ROOT) - z * _number(ROOT * top ** (-1 / ROOT))
                 if math.isfinite(high):
-                    limits.append((name, f"rises above its bound of {high:g}", room + self._slack))
+                    limits.append((name, f"rises above its bound of {high:g}", room + self.slack))
                 else:
                     limits.append((name, UNBOUNDED, room))
                 continue
@@ -239,8 +243,8 @@ class TransformedEquations:
             system.derived.items(), self._equations.free.derived, strict=True
         ):
             if term.nonnegative:
-                value, size = substitute([node, magnitude(node)], self._states)
-                limits.append((name, NEGATIVE, value + self._slack * call(_FINITE, size)))
+                value, size = substitute([node, magnitude(node)], self.state_nodes)
+                limits.append((name, NEGATIVE, value + self.slack * call(_FINITE, size)))
         return limits
 
     def _compile(self, outputs: Sequence[Node], *extra: Any, floats: bool = False) -> Compiled:
@@ -250,7 +254,7 @@ class TransformedEquations:
             self._equations.parameters,
             *extra,
         ]
-        rows = set(self._states.values()) if self.roots else ()
+        rows = set(self.state_nodes.values()) if self.roots else ()
         return compile_nodes(arguments, outputs, floats=floats, rows=rows)
 
 

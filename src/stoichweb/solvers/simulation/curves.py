@@ -29,7 +29,7 @@ class TooRoughError(Exception):
 
 
 @dataclass(frozen=True, eq=False)
-class Curve:
+class PiecewisePolynomial:
     """A quartic in the time since each of ``starts``, held within ``low`` and ``high``."""
 
     starts: Floats
@@ -40,7 +40,7 @@ class Curve:
     stops: Floats
 
     @classmethod
-    def through(cls, times: Floats, values: Floats, *, interpolate: bool) -> "Curve":
+    def through(cls, times: Floats, values: Floats, *, interpolate: bool) -> "PiecewisePolynomial":
         """Return the steps or straight lines through a table, level after its end."""
         coefficients = np.zeros((len(times), 5))
         coefficients[:, 0] = values
@@ -69,6 +69,9 @@ class Curve:
         return self.starts.tolist(), self.coefficients.tolist()
 
 
+Curve = PiecewisePolynomial  # until its importers have moved
+
+
 def resolution(times: Floats) -> float:
     """Return how closely a jump is located: a few rounding errors of the latest time."""
     return 8 * float(np.spacing(max(abs(times[0]), abs(times[-1]))))
@@ -76,7 +79,7 @@ def resolution(times: Floats) -> float:
 
 def tabulate(
     function: Callable[[Floats], Floats], times: Floats, max_step: float, tolerance: float
-) -> Curve:
+) -> PiecewisePolynomial:
     """Fit a function over a run, halving cells until it is smooth in them or is seen to jump.
 
     It is sampled at each output time and at least once per ``max_step``. The tolerance is a
@@ -121,7 +124,7 @@ def tabulate(
     turns = _turning_points(points.ravel(), values.ravel(), tolerance * size / 1000)
     corners = _corners(points, fit, halvings, 1e4 * tolerance * size)
     stops = np.unique(np.concatenate([turns, corners, *jumps]))
-    return Curve(
+    return PiecewisePolynomial(
         starts=np.append(points[:, 0], times[-1]),
         coefficients=np.vstack([fit, [values[-1, -1], 0, 0, 0, 0]]),
         low=float(values.min()),

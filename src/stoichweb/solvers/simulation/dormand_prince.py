@@ -12,7 +12,7 @@ import numpy as np
 
 from stoichweb.core.numerics.arrays import Bools, Floats, Ints
 from stoichweb.solvers.simulation.coordinates import is_absent
-from stoichweb.solvers.simulation.flow import LEAST_ATOL, Flow, Survey
+from stoichweb.solvers.simulation.flow import LEAST_ATOL, Diagnostics, Flow
 from stoichweb.solvers.simulation.record import Record
 
 _STEPS_PER_INSPECTION = 20
@@ -21,7 +21,7 @@ _STIFF_STEPS = 3000
 # The method is stable while the step times the fastest decay rate is below about 3.3.
 _NEAR_STABILITY_LIMIT = 2.0
 # The error estimate assumes smooth rates, and is far too small for a step across a kink.
-_CAUTION_AT_KINKS = 30
+_ERROR_FACTOR_AT_KINKS = 30
 # Step control, on the logarithm of the squared error.
 _SAFETY, _GAIN, _TREND = 0.95, 0.1, 0.04
 
@@ -30,7 +30,7 @@ class Step(NamedTuple):
     """Where a step ends, what is there, and its estimated error."""
 
     z: Floats
-    survey: Survey
+    diagnostics: Diagnostics
     errors: Floats
     last_stage: Floats
     # The step's length times the rates, at each of the seven stages.
@@ -63,12 +63,12 @@ def take_step(flow: Flow, t: Floats, z: Floats, rates: Floats, h: Floats) -> Ste
         for i, row in enumerate(flow.rate_rows(t + times[s] * h if flow.timed else t, stage)):
             np.multiply(row, h, out=terms[s + 1, i])
     new = _combine(weights[5], terms)
-    survey = flow.survey(t + h, new)
-    np.multiply(survey.rates, h, out=terms[7])
-    return Step(new, survey, _combine(error_weights, terms[1:]), stage, terms[1:])
+    diagnostics = flow.diagnostics(t + h, new)
+    np.multiply(diagnostics.rates, h, out=terms[7])
+    return Step(new, diagnostics, _combine(error_weights, terms[1:]), stage, terms[1:])
 
 
-class Sweep:
+class DormandPrince:
     """Integrates on creation, filling in ``outputs``, ``final`` and ``given_up``.
 
     ``outputs`` goes by coordinate, elapsed time in ``wanted``, and member. Extinctions go into
@@ -91,9 +91,9 @@ class Sweep:
         self._index = np.arange(m)
         self._t = np.zeros(m)
         self._z = z
-        self._rates, margins, self._sides = flow.survey(self._t, z)
+        self._rates, margins, self._sides = flow.diagnostics(self._t, z)
         self._next_output = np.full(m, np.searchsorted(wanted, 0.0, side="right"))
-        self._suspicion = np.zeros(m, dtype=int)
+        self._evidence = np.zeros(m, dtype=int)
         self._level = np.zeros(m, dtype=np.float32)
         speed = (np.abs(self._rates) / self._tolerance(z, z)).max(axis=0) * flow.problem.rtol
         self._h = np.clip(0.01 / speed, 1e-9 * flow.span, 0.01 * flow.span)
@@ -128,7 +128,7 @@ class Sweep:
             keep = np.flatnonzero(running)
             self._flow = self._flow.of_members(keep)
             self._index, self._t, self._h = self._index[keep], self._t[keep], self._h[keep]
-            self._next_output, self._suspicion = self._next_output[keep], self._suspicion[keep]
+            self._next_output, self._evidence = self._next_output[keep], self._evidence[keep]
             self._z, self._sides = self._z.take(keep, axis=1), self._sides.take(keep, axis=1)
             self._level, self._rates = self._level[keep], self._rates.take(keep, axis=1)
         return bool(count)
@@ -142,7 +142,7 @@ class Sweep:
         errors /= tolerance
         # The mean square, as in SciPy. Single precision is ample for a step size, and quicker.
         error = np.einsum("ij,ij->j", errors, errors).astype(np.float32) / len(z)
-        error[(sides != self._sides).any(axis=0)] *= _CAUTION_AT_KINKS**2
+        error[(sides != self._sides).any(axis=0)] *= _ERROR_FACTOR_AT_KINKS**2
         accepted = error <= 1
         # Heeding the trend of the error saves rejected steps (Gustafsson 1991).
         level = np.log(error + 1e-12)
@@ -154,7 +154,9 @@ class Sweep:
 
         failed = accepted & (margins < 0).any(axis=0)
         if steps % _STEPS_PER_INSPECTION == 0 or steps >= flow.problem.max_steps:
-            failed |= self._hopeless(steps, h, left, (new - stage) / tolerance, rises / tolerance)
+            failed |= self._stiff_or_stalled(
+                steps, h, left, (new - stage) / tolerance, rises / tolerance
+            )
             failed |= flow.too_rare(t, z).any(axis=0)
 
         arrival = t + h
@@ -173,7 +175,9 @@ class Sweep:
             arrival[failed] = flow.span
             self._next_output[failed] = len(self._wanted) - 1
 
-    def _hopeless(self, steps: int, h: Floats, left: Floats, gap: Floats, rises: Floats) -> Bools:
+    def _stiff_or_stalled(
+        self, steps: int, h: Floats, left: Floats, gap: Floats, rises: Floats
+    ) -> Bools:
         """Tell which members are stiff or stuck, or would run out of steps."""
         problem = self._flow.problem
         # The last two stages are at the same time, so they measure the fastest rate (Hairer &
@@ -183,8 +187,8 @@ class Sweep:
         to_go = left / h
         slow = to_go > problem.max_steps
         evidence = np.where(stiff & (to_go > _STIFF_STEPS), 4, np.where(slow, 1, -2))
-        self._suspicion = np.maximum(self._suspicion + evidence, 0)
-        hopeless: Bools = (left > 0) & ((self._suspicion >= 12) | (steps >= problem.max_steps))
+        self._evidence = np.maximum(self._evidence + evidence, 0)
+        hopeless: Bools = (left > 0) & ((self._evidence >= 12) | (steps >= problem.max_steps))
         return hopeless
 
     def _interpolate(self, h: Floats, arrival: Floats, rises: Floats) -> None:
@@ -233,5 +237,5 @@ class Sweep:
         )
         if changed.size:
             after = flow.of_members(changed)
-            rates = after.survey(self._t[changed], self._z[:, changed]).rates
+            rates = after.diagnostics(self._t[changed], self._z[:, changed]).rates
             self._rates[:, changed] = rates

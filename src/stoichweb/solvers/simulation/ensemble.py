@@ -4,7 +4,7 @@ import numpy as np
 
 from stoichweb.core.numerics.arrays import Columns, Floats, Ints, take
 from stoichweb.solvers.simulation.coordinates import encode
-from stoichweb.solvers.simulation.dormand_prince import Sweep
+from stoichweb.solvers.simulation.dormand_prince import DormandPrince
 from stoichweb.solvers.simulation.events import apply
 from stoichweb.solvers.simulation.flow import Flow
 from stoichweb.solvers.simulation.problem import Problem, signals
@@ -56,16 +56,20 @@ def _run_together(
         record.remove_rare(problem, members, start, z)
         outputs = problem.outputs_in(start, end)
         flow = Flow(problem, current, z, start, end)
-        sweep = Sweep(flow, z, problem.times[outputs] - start, record, members)
-        well = ~sweep.given_up & ~np.isnan(z).any(axis=0)
+        solver = DormandPrince(flow, z, problem.times[outputs] - start, record, members)
+        well = ~solver.given_up & ~np.isnan(z).any(axis=0)
         count = outputs.stop - outputs.start
         if count:
             width = _POINTS_PER_BLOCK // count + 1
             for block in (slice(i, i + width) for i in range(0, len(members), width)):
-                points, settings = sweep.outputs[..., block], take(current, block)
+                points, settings = solver.outputs[..., block], take(current, block)
                 undefined = record.observe(problem, members[block], outputs, points, settings)
                 well[block] &= ~undefined.any(axis=(0, 1))
-        members, z, current = members[well], sweep.final.compress(well, axis=1), take(current, well)
+        members, z, current = (
+            members[well],
+            solver.final.compress(well, axis=1),
+            take(current, well),
+        )
         if not members.size:
             break
     return members

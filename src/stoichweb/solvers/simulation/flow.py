@@ -31,8 +31,8 @@ _ROUNDING = 3e-14
 _FINEST_IN_ROOTS = 1e-7
 
 
-class Survey(NamedTuple):
-    """What `TransformedEquations.survey` finds at some points, each part with its own rows."""
+class Diagnostics(NamedTuple):
+    """What `TransformedEquations.diagnostics` finds at some points, each part with its own rows."""
 
     rates: Floats
     margins: Floats
@@ -56,7 +56,7 @@ class Flow:
             system, bool(problem.log_thresholds or is_absent(z).any())
         )
         self.timed = bool(problem.forcing) or system.depends_on_time
-        # Time is held just inside the stretch, so that a jump at either end is never felt.
+        # Time is held just inside the stretch, so that a jump at either end has no effect.
         inset = min(4 * resolution(problem.times), self.span / 2)
         self.window = start + inset, end - inset
 
@@ -80,12 +80,14 @@ class Flow:
         t, values = self.inputs(elapsed)
         return self.equations.rates(t, z, values)
 
-    def survey(self, elapsed: Any, z: Floats) -> Survey:
+    def diagnostics(self, elapsed: Any, z: Floats) -> Diagnostics:
         t, values = self.inputs(elapsed)
-        rows = self.equations.survey(t, z, values, self.problem.slack, self.allowances)
+        rows = self.equations.diagnostics(t, z, values, self.problem.slack, self.allowances)
         found = stack(rows, z.shape[1:])
         n, limits = len(z), len(self.equations.limits)
-        return Survey(found[:n], found[n : n + limits], found[n + limits :])
+        return Diagnostics(found[:n], found[n : n + limits], found[n + limits :])
+
+    survey = diagnostics  # until its callers have moved
 
     def too_rare(self, elapsed: Floats, z: Floats) -> Bools:
         """Tell which species the equations get wrong at some points."""

@@ -13,7 +13,12 @@ from stoichweb.core.model import Model
 from stoichweb.core.numerics.arrays import Floats
 from stoichweb.core.system import system_of, values_of
 from stoichweb.core.values import check_number, check_numbers
-from stoichweb.solvers.simulation.curves import MAX_CELLS, Curve, TooRoughError, tabulate
+from stoichweb.solvers.simulation.curves import (
+    MAX_CELLS,
+    PiecewisePolynomial,
+    TooRoughError,
+    tabulate,
+)
 
 _TOLERANCE = 1e-10
 
@@ -75,7 +80,9 @@ def increasing_times(given: Any, what: str) -> Floats:
     return times
 
 
-def curves_of(forcing: Any, model: Model, times: Floats, max_step: float) -> dict[int, Curve]:
+def curves_of(
+    forcing: Any, model: Model, times: Floats, max_step: float
+) -> dict[int, PiecewisePolynomial]:
     """Return a curve for the position of each forced parameter."""
     if forcing is None:
         return {}
@@ -84,7 +91,7 @@ def curves_of(forcing: Any, model: Model, times: Floats, max_step: float) -> dic
             'forcing must say which parameter it drives, as in forcing={"S": function_or_table}.'
         )
     system = system_of(model)
-    curves: dict[int, Curve] = {}
+    curves: dict[int, PiecewisePolynomial] = {}
     for name, source in forcing.items():
         if name in system.states:
             raise BadValueError(
@@ -126,18 +133,20 @@ def _as_schedule(name: str, source: Any) -> Schedule:
     )
 
 
-def _from_table(name: str, table: Schedule, declared: Any, start: float, own: float) -> Curve:
+def _from_table(
+    name: str, table: Schedule, declared: Any, start: float, own: float
+) -> PiecewisePolynomial:
     times = np.array(table.times)
     values = check_numbers(name, table.values, declared)
     if start < times[0]:
         times = np.append(start, times)
         values = np.append(values[0] if table.interpolate else own, values)
-    return Curve.through(times, values, interpolate=table.interpolate)
+    return PiecewisePolynomial.through(times, values, interpolate=table.interpolate)
 
 
 def _from_function(
     name: str, function: Callable[[Any], Any], declared: Any, times: Floats, max_step: float
-) -> Curve:
+) -> PiecewisePolynomial:
     def checked(t: float) -> float:
         value = function(t)
         try:

@@ -24,7 +24,7 @@ _CALLS_PER_STEP = 5
 _CALLS_PER_INSPECTION = 2000
 # The share of the tolerance that LSODA may use. On a cycle, errors of phase add up to
 # thousands of times the error of one step, and at LSODA's high orders accuracy is cheap.
-_CAUTION = 0.01
+_TOLERANCE_SHARE = 0.01
 _LEAST_RTOL = 3e-14
 # Enough steps to follow a decline to the smallest float, with some to spare.
 _DEEP_STEPS = 50_000
@@ -42,16 +42,16 @@ def advance(flow: Flow, z: Floats, wanted: Floats, method: str) -> Path:
 
     # A population that was within its absolute tolerance would come back at the wrong time.
     below = path.z[:, 1:] * flow.problem.rtol <= flow.atol
-    sunken = flow.deepens & below.any(axis=1) & path.z.any(axis=1)
+    unresolved = flow.deepens & below.any(axis=1) & path.z.any(axis=1)
     allowed = _DEEP_STEPS + 20 * len(path.elapsed)
-    while sunken.any():
-        deep = _integrate(flow.deepened(sunken, z, allowed), z, wanted, method)
+    while unresolved.any():
+        deep = _integrate(flow.deepened(unresolved, z, allowed), z, wanted, method)
         if not deep.trouble or (deep.trouble == OUT_OF_STEPS and allowed >= flow.problem.max_steps):
             return deep
         # No relative accuracy can be had where a state reaches zero, as under -sqrt(x).
         last = deep.z[:, -1:]
         speed = np.abs(stack(flow.rate_rows(deep.elapsed[-1], last), 1) / last)[:, 0]
-        sunken[np.where(sunken, np.nan_to_num(speed, nan=np.inf), -1).argmax()] = False
+        unresolved[np.where(unresolved, np.nan_to_num(speed, nan=np.inf), -1).argmax()] = False
     return path
 
 
@@ -114,8 +114,8 @@ def _with_lsoda(flow: Flow, z: Floats, wanted: Floats) -> tuple[Floats, Floats, 
             z,
             np.append(0.0, wanted),
             Dfun=lambda y, t: np.zeros((n, n)) if trouble else flow.jacobian(t, y),
-            rtol=np.maximum(_CAUTION * flow.rtol[:, 0], _LEAST_RTOL),
-            atol=_CAUTION * flow.atol[:, 0],
+            rtol=np.maximum(_TOLERANCE_SHARE * flow.rtol[:, 0], _LEAST_RTOL),
+            atol=_TOLERANCE_SHARE * flow.atol[:, 0],
             tcrit=wanted[-1:],
             hmax=problem.max_step,
             mxstep=min(most_calls + _CALLS_PER_INSPECTION, 2**31 - 1),

@@ -31,7 +31,7 @@ def _within(flow: Flow, path: Path, after: Ints) -> Callable[[Floats], tuple[Flo
     ends = np.array([np.maximum(after - 1, 0), after])
     (t0, t1), z = path.elapsed[ends], path.z[:, ends]
     z0, rise = z[:, :1], z[:, 1:] - z[:, :1]
-    bends = finite_or_zero(flow.survey(path.elapsed[ends], z).rates * (t1 - t0) - rise)
+    bends = finite_or_zero(flow.diagnostics(path.elapsed[ends], z).rates * (t1 - t0) - rise)
 
     def at(u: Floats) -> tuple[Floats, Floats]:
         bend = (1 - u) * bends[:, :1] - u * bends[:, 1:]
@@ -63,7 +63,7 @@ def crossing_times(
 
 def with_troughs(flow: Flow, path: Path, i: int) -> Path:
     """Add the points at which one coordinate turns upward in the middle of a step."""
-    slope = flow.survey(path.elapsed, path.z).rates[i]
+    slope = flow.diagnostics(path.elapsed, path.z).rates[i]
     after = np.flatnonzero((slope[:-1] < 0) & (slope[1:] > 0)) + 1
     elapsed, z = _within(flow, path, after)(slope[after - 1] / (slope[after - 1] - slope[after]))
     return replace(

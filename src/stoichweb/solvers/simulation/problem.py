@@ -18,7 +18,7 @@ from stoichweb.core.numerics.arrays import Columns, Floats
 from stoichweb.core.structure import TIME
 from stoichweb.core.system import System, per_system, system_of
 from stoichweb.solvers.simulation.coordinates import finite_or_zero
-from stoichweb.solvers.simulation.curves import Curve, TooRoughError, tabulate
+from stoichweb.solvers.simulation.curves import PiecewisePolynomial, TooRoughError, tabulate
 from stoichweb.solvers.simulation.events import Change, changes_of
 from stoichweb.solvers.simulation.forcing import curves_of
 
@@ -35,7 +35,7 @@ class Problem:
     system: System
     times: Floats
     # These three are keyed by the position of a parameter, by time, and by that of a state.
-    forcing: Mapping[int, Curve]
+    forcing: Mapping[int, PiecewisePolynomial]
     changes: Mapping[float, list[Change]]
     log_thresholds: Mapping[int, float]
     method: str | None

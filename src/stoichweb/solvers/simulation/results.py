@@ -14,6 +14,7 @@ from stoichweb.core.batch import Batch
 from stoichweb.core.display.plottable import Plottable
 from stoichweb.core.display.tables import MAX_ROWS, Table, Tabular, format_cell
 from stoichweb.core.errors import StoichwebError
+from stoichweb.core.expressions.kinks import option_names
 from stoichweb.core.extras import require
 from stoichweb.core.layout import Layout, layout_of
 from stoichweb.core.model import Model
@@ -50,9 +51,7 @@ class _Trajectories(Tabular, Plottable):
         kinks = system_of(self.model).kinks
         return FrozenMap(
             {
-                kinks[k].label: read_only(
-                    np.array([*kinks[k].names, "colimited", ""])[self._limiting[k]]
-                )
+                kinks[k].label: read_only(option_names(kinks[k].names, self._limiting[k]))
                 for k in system_of(self.model).acting_kinks(())
             }
         )

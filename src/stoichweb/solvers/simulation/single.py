@@ -152,7 +152,7 @@ class SingleRun:
 
     def _check_start(self, flow: Flow) -> None:
         system, z = self.problem.system, self._z
-        rates, margins, _ = flow.survey(0.0, z)
+        rates, margins, _ = flow.diagnostics(0.0, z)
         for i in np.flatnonzero(margins < 0):
             raise self._end(flow.start, *flow.equations.limits[i][:2], z)
         for i in np.flatnonzero(~np.isfinite(rates)):
@@ -175,14 +175,14 @@ class SingleRun:
 
     def _breach(self, flow: Flow, path: Path) -> tuple[float, _Ended] | None:
         """Find the first elapsed time at which a path passes one of the equations's limits."""
-        past = flow.survey(path.elapsed, path.z).margins < 0
+        past = flow.diagnostics(path.elapsed, path.z).margins < 0
         if not past.any():
             return None
         after = np.flatnonzero(past.any(axis=0))[:1]
         broken = np.flatnonzero(past[:, after[0]])
 
         def margin(elapsed: Floats, z: Floats) -> Floats:
-            least: Floats = flow.survey(elapsed, z).margins[broken].min(axis=0)
+            least: Floats = flow.diagnostics(elapsed, z).margins[broken].min(axis=0)
             return least
 
         elapsed = float(crossing_times(flow, path, after, margin)[0])

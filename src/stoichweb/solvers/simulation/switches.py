@@ -7,14 +7,12 @@ import numpy as np
 
 from stoichweb.core.expressions.calculus import magnitude
 from stoichweb.core.expressions.codegen import Compiled
+from stoichweb.core.expressions.kinks import IDLE, OPTION, TIED, limiting_option
 from stoichweb.core.numerics.arrays import Columns, Floats, Ints, stack
 from stoichweb.core.system import System, per_system
 from stoichweb.solvers.simulation.coordinates import decode, finite_or_zero, is_absent
 from stoichweb.solvers.simulation.flow import Flow
 from stoichweb.solvers.simulation.paths import Path, crossing_times
-
-# In place of the index of an option: the least two are tied, or the minimum plays no part.
-TIED, IDLE = -2, -1
 
 
 @dataclass(frozen=True)
@@ -56,23 +54,16 @@ def _options(system: System, k: int, t: Any, states: Floats, values: Columns) ->
 
 def least_option(options: Floats, sizes: Floats, tolerance: float) -> Ints:
     """Return the index of the option that is the least by a clear margin, or else `TIED`."""
-    blur = tolerance * finite_or_zero(sizes)
-    highest, lowest = options + blur, options - blur
-    least = np.full(options.shape[1:], TIED, dtype=np.int16)
-    for i in range(len(options)):
-        clear = np.ones(least.shape, dtype=bool)
-        for j in range(len(options)):
-            if j != i:
-                clear &= highest[i] < lowest[j]
-        least[clear] = i
-    return least
+    error = tolerance * finite_or_zero(sizes)
+    least = limiting_option(options - error <= (options + error).min(axis=0))
+    return np.where(least == IDLE, TIED, least)  # no option leads if one is NaN
 
 
 def limiting_options(
     system: System, t: Any, states: Floats, values: Columns, tolerance: float
 ) -> Ints:
     """Return a row for each kink: its `least_option`, or `IDLE` where it shapes no rate."""
-    least = np.full((len(system.kinks), *states.shape[1:]), IDLE, dtype=np.int16)
+    least = np.full((len(system.kinks), *states.shape[1:]), IDLE, dtype=OPTION)
     for k in system.acting_kinks(()):
         options, sizes = _options(system, k, t, states, values)
         least[k] = least_option(options, sizes, tolerance)
