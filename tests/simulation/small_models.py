@@ -1,5 +1,7 @@
 """Users' models with exact solutions, and a way to run one both alone and in an ensemble."""
 
+import warnings
+
 import numpy as np
 
 import stoichweb as sw
@@ -18,7 +20,9 @@ def one_state(rate, kind=sw.Species, **declared):
         def rates(self, v):
             return {"x": rate(v)}
 
-    return OneState()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", sw.StoichwebWarning)  # most rates have no use for a
+        return OneState()
 
 
 def signed(description, **declared):

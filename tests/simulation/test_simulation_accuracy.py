@@ -10,7 +10,7 @@ import stoichweb as sw
 from stoichweb import models
 from stoichweb.solvers.simulation.dormand_prince import take_step
 from stoichweb.solvers.simulation.flow import Flow
-from stoichweb.solvers.simulation.problem import Problem
+from stoichweb.solvers.simulation.problem import parse_problem
 
 both_ways = pytest.mark.parametrize("run", BOTH_WAYS)
 LOGISTIC = one_state(lambda v: v.x * (1 - v.x), initial=0.1)
@@ -30,7 +30,7 @@ def logistic(t):
 def test_the_batched_method_has_order_five(model, start, exact):
     def error(steps):
         z, h = np.full((1, 1), start), np.array([4 / steps])
-        flow = Flow(Problem.of(model, np.array([0.0, 4.0])), [np.float64(1)], z, 0.0, 4.0)
+        flow = Flow(parse_problem(model, np.array([0.0, 4.0])), [np.float64(1)], z, 0.0, 4.0)
         for n in range(steps):
             z = take_step(flow, n * h, z, flow.diagnostics(n * h, z).rates, h).z
         return abs(z.item() - exact)

@@ -15,26 +15,12 @@ from simulation.small_models import Stiff, one_state
 
 import stoichweb as sw
 from stoichweb.models import AndersenHerbivore, HallStaticChain
-from stoichweb.solvers.simulation import driver, ensemble
+from stoichweb.solvers.simulation import driver
 
 DECAY = one_state(lambda v: -v.a * v.x)
 
 
-@pytest.fixture
-def handed_over(monkeypatch):
-    """The parameter values of each member that is run by itself."""
-    seen = []
-
-    class Counted(ensemble.SingleRun):
-        def __init__(self, problem, values, *arguments, **options):
-            seen.append(list(values))
-            super().__init__(problem, values, *arguments, **options)
-
-    monkeypatch.setattr(ensemble, "SingleRun", Counted)
-    return seen
-
-
-def test_a_grid_through_troughs_and_kinks_matches_a_tight_reference(handed_over):
+def test_a_grid_through_troughs_and_kinks_matches_a_tight_reference():
     def log_rates(z, t, total, dilution):
         x, y = np.exp(z)
         free, clearance = total - 30 * y, 0.8 / (0.2 + x)
@@ -44,7 +30,7 @@ def test_a_grid_through_troughs_and_kinks_matches_a_tight_reference(handed_over)
     totals, dilutions, t = [2, 17, 35, 60], [0.001, 0.02, 0.06], np.linspace(0, 500, 26)
     grid = AndersenHerbivore().grid(N_T=totals, D=dilutions)
     runs = sw.simulate(grid, t, (0.2, 0.02), rtol=1e-6)
-    assert (runs.status == "ok").all() and not handed_over
+    assert (runs.status == "ok").all() and "LSODA" not in runs.method
     for i, j in np.ndindex(runs.shape):
         values = totals[i], dilutions[j]
         z = odeint(log_rates, np.log([0.2, 0.02]), t, values, rtol=1e-11, atol=1e-11, mxstep=9999)
@@ -52,14 +38,14 @@ def test_a_grid_through_troughs_and_kinks_matches_a_tight_reference(handed_over)
         assert runs["y"][i, j] == pytest.approx(np.exp(z[:, 1]), rel=3e-3, abs=0)
 
 
-def test_only_the_stiff_member_is_handed_over(handed_over):
-    sw.simulate(Stiff().grid(k=[2, 1e4, 5]), [0, 10])
-    assert handed_over == [[1e4]]
+def test_only_the_stiff_member_is_handed_over():
+    runs = sw.simulate(Stiff().grid(k=[2, 1e4, 5]), [0, 10], compiled=False)
+    assert runs.method.tolist() == ["batched Runge-Kutta", "LSODA", "batched Runge-Kutta"]
 
 
 def test_a_member_does_not_depend_on_its_companions():
     chain = HallStaticChain()
-    mixed = sw.simulate(chain.samples(S=[5, 1, 10, 8], r=[1, 1, 1e4, 1]), 10)
+    mixed = sw.simulate(chain.samples(S=[5, 1, 10, 8], r=[1, 1, 1e4, 1]), 10, {"P": 100})
     assert (mixed.status == "ok").tolist() == [True, False, True, True]
     assert np.isnan(mixed["P"][1]).all()
     clean = sw.simulate(chain.samples(S=[8, 5]), 10)
@@ -102,6 +88,7 @@ def test_an_executor_gives_the_serial_results(pool, monkeypatch):
     monkeypatch.setattr(driver, "_CHUNK_MEMBERS", 3)
     grid = Local().grid(N_T=[1, 10, 20, 50], k_max=[1.2, 1e4])
     options = {"forcing": {"D": lambda t: 0.01 + t / 1e4}, "events": sw.Event(5, scale={"y": 0.5})}
+    options["initial"] = {"y": 0.1}
     serial = sw.simulate(grid, 20, **options)
     with pool(2) as executor:
         parallel = sw.simulate(grid, 20, executor=executor, **options)
@@ -141,15 +128,17 @@ def test_a_frame_of_initial_values_is_an_ensemble():
 def test_results_are_frozen_picklable_and_readable():
     model = AndersenHerbivore(N_T=50)
     run = sw.simulate(model, 10)
-    runs = sw.simulate(model.grid(N_T=[1, 50], D=[0.01]), 10, forcing={"m": lambda t: 0.02})
+    runs = sw.simulate(
+        model.grid(N_T=[1, 50], D=[0.01]), 10, {"y": 0.1}, forcing={"m": lambda t: 0.02}
+    )
     for result in (run, runs):
         copy = pickle.loads(pickle.dumps(result))
         assert copy.model == model and repr(copy) == repr(result)
         assert "<table>" in result._repr_html_()
         with pytest.raises(dataclasses.FrozenInstanceError):
             result.t = None
-        with pytest.raises(ValueError, match="read-only"):
-            result["x"][0] = 1
+        result["x"][0] = -1
+        assert not (result["x"] == -1).any()
         with pytest.raises(KeyError, match="Did you mean 'x'"):
             result["X"]
     assert "Members that failed: 1" in repr(runs)

@@ -5,7 +5,7 @@ import pytest
 from simulation.small_models import BOTH_WAYS, METHODS, one_state, tank
 
 import stoichweb as sw
-from stoichweb.models import AndersenHerbivore, HallGrazers, HallStaticChain, LerouxLoreau
+from stoichweb.models import AndersenHerbivore, HallGrazers, HallStaticChain
 from stoichweb.solvers.simulation import curves
 
 both_ways = pytest.mark.parametrize("run", BOTH_WAYS)
@@ -174,7 +174,7 @@ def test_both_integrators_lose_the_same_species_at_the_same_times():
         ({"events": [(1, "C", 2)]}, "sw.Event"),
         ({"events": sw.Event(-1, remove="C")}, "before the run starts"),
         ({"events": sw.Event(1, remove="c")}, "Did you mean 'C'"),
-        ({"events": sw.Event(1, add={"S": 1})}, "can only be set"),
+        ({"events": sw.Event(1, remove="S")}, "not a state"),
         ({"events": sw.Event(1, scale={"C": -1})}, "allowed range"),
         ({"events": sw.Event(1, set={"e": 2})}, "allowed range"),
         ({"extinction": 0}, "positive"),
@@ -218,8 +218,6 @@ def test_more_refusals():
         sw.Event(1)
     with pytest.raises(ValueError, match="one value for each"):
         sw.Schedule([0, 1], [1])
-    with pytest.raises(ValueError, match="grow back"):
-        sw.simulate(LerouxLoreau(feeding="donor"), 1, extinction=1e-6)
     with pytest.raises(ValueError, match="can't also be forced"):
         sw.simulate(DECAY.grid(a=[1, 2]), 1, forcing={"a": {0: 1}})
     with pytest.raises(sw.TooLargeError, match="fewer output times"):

@@ -12,12 +12,10 @@ import functools
 import math
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-import sympy
 
-from stoichweb.core.branches import per_capita
 from stoichweb.core.expressions.calculus import derivatives, jacobian, magnitude
 from stoichweb.core.expressions.codegen import Compiled, compile_nodes
 from stoichweb.core.expressions.graph import (
@@ -39,6 +37,8 @@ from stoichweb.core.expressions.kinks import switching_surfaces
 from stoichweb.core.expressions.lowering import EXP
 from stoichweb.core.numerics.arrays import Bools, Columns, Floats, stack
 from stoichweb.core.system import System, per_system
+from stoichweb.solvers.simulation.failures import Cause
+from stoichweb.solvers.simulation.lsoda import REPELLENT
 
 # Stands for the logarithm of zero, since SciPy's integrators need finite numbers.
 ABSENT = -1e300
@@ -46,9 +46,18 @@ ABSENT = -1e300
 FLOOR = -600.0
 # A state past this is about to overflow.
 _CEILING = 1e300
-# LSODA accepts a step whose error is NaN. Given this rate in place of NaN, it tries a shorter one.
-REPELLENT = 1e100
+_LARGEST_LOGARITHM = 709.0
 ROOT = 16
+# A state that is not in logarithms keeps its relative accuracy down to this share of its size.
+DEPTH_OF_SPECIES, DEPTH_OF_POOL, DEPTH_OF_SIGNED = 1e-12, 1e-6, 1e-3
+# The absolute tolerance of a population that gets rarer than that. From zero it is larger, since
+# the choice of a first step squares its reciprocal.
+LEAST_ATOL, LEAST_ATOL_FROM_ZERO = 1e-280, 1e-100
+# A state's size is at least this share of what flows into it.
+SHARE_OF_INFLOW = 1e-3
+# It may overshoot a bound by this many tolerances.
+OVERSHOOT = 10
+UNBOUNDED = Cause.UNBOUNDED  # until the search for cycles has moved
 
 DENSITY = Function(lambda z: np.exp(np.maximum(z, FLOOR)), partials=lambda x: [x], sign=1)
 
@@ -64,7 +73,7 @@ def _from_root(root: Floats) -> Floats:
 _FROM_ROOT = Function(_from_root)
 
 
-def is_absent(z: Any) -> Any:
+def is_absent(z: Floats) -> Bools:
     """Tell which logarithms stand for zero."""
     return z < ABSENT / 2
 
@@ -72,10 +81,14 @@ def is_absent(z: Any) -> Any:
 @per_system
 def logged_states(system: System) -> tuple[bool, ...]:
     """Tell for each state whether its coordinate is its logarithm."""
-    return tuple(
-        low == 0 and per_capita(system.expanded[name], sympy.Symbol(name)) is not None
-        for name, (low, _) in zip(system.states, system.state_bounds, strict=True)
-    )
+    pairs = zip(system.equations.per_capita, system.state_bounds, strict=True)
+    return tuple(growth is not None and low == 0 for growth, (low, _) in pairs)
+
+
+@per_system
+def zero_coordinates(system: System) -> tuple[float, ...]:
+    """Return the coordinate of each state where it is zero."""
+    return tuple(ABSENT if logged else 0.0 for logged in logged_states(system))
 
 
 @per_system
@@ -110,14 +123,28 @@ def encode(system: System, states: Floats) -> Floats:
 def decode(system: System, z: Floats, *, floored: bool = False) -> Floats:
     """Return the states at some coordinates; if ``floored``, as the equations see them."""
     states = np.empty_like(z)
-    with np.errstate(all="ignore"):
-        for i, logged in enumerate(logged_states(system)):
-            value = np.exp(z[i]) if logged else z[i]
-            if logged and floored:
-                value = np.where(is_absent(z[i]), 0.0, np.maximum(value, math.exp(FLOOR)))
-            low, high = system.state_bounds[i]
-            states[i] = np.minimum(np.maximum(value, low), high)
+    for i, logged in enumerate(logged_states(system)):
+        row = decode_row(system, i, np.maximum(z[i], FLOOR) if logged and floored else z[i])
+        states[i] = row * ~is_absent(z[i]) if logged and floored else row
     return states
+
+
+def decode_row(system: System, i: int, z: Floats) -> Floats:
+    """Return one state at some values of its coordinate, held within its bounds."""
+    low, high = system.state_bounds[i]
+    if logged_states(system)[i]:
+        state = np.exp(np.minimum(z, _LARGEST_LOGARITHM))
+    else:
+        state = np.maximum(z, low)
+    return state if high == math.inf else np.minimum(state, high)
+
+
+class Limit(NamedTuple):
+    """What a run must keep to. The margin is negative where it doesn't."""
+
+    quantity: str
+    cause: Cause
+    margin: Node
 
 
 class TransformedEquations:
@@ -140,13 +167,13 @@ class TransformedEquations:
         self.state_nodes: dict[Node, Node] = {}
         rates = []
         for i, (z, state) in enumerate(zip(self.coordinates, equations.states, strict=True)):
-            rate = equations.free.balances[i]
-            if self.logged[i]:
+            rate, growth = equations.free.rates[i], equations.per_capita[i]
+            if growth is not None and self.logged[i]:
                 gone = compare("<", z, _number(ABSENT / 2)) if absences else ZERO
                 self.state_nodes[state] = where(
                     gone, ZERO, item(powers, i) if roots else call(DENSITY, z)
                 )
-                rate = where(gone, ZERO, rate if equations.divided[i] else rate / state)
+                rate = where(gone, ZERO, growth)
                 rate = rate * item(scaled, i) if roots else rate
             else:
                 self.state_nodes[state] = _clipped(z, *system.state_bounds[i])
@@ -175,11 +202,13 @@ class TransformedEquations:
     def jacobian(self) -> Compiled:
         return self._compile(jacobian(self.rate_nodes, self.coordinates))
 
-    def too_rare(self, t: Any, z: Floats, values: Columns, tolerance: float) -> Bools:
+    def too_rare(self, t: float | Floats, z: Floats, values: Columns, tolerance: float) -> Bools:
         """Tell which logarithms are below the floor, though a growth rate still depends on them.
 
         That takes a ratio of two rare species. ``tolerance`` is a rate.
         """
+        if z.min() >= FLOOR:
+            return np.zeros(z.shape, dtype=bool)
         logged = np.array(self.logged)
         below: Bools = logged[:, None] & (z < FLOOR) & ~is_absent(z)
         if below.any():
@@ -208,14 +237,26 @@ class TransformedEquations:
         return self._compile(outputs, self.slack, self.allowances)
 
     @functools.cached_property
+    def margins(self) -> Compiled:
+        """The margins of `diagnostics` alone."""
+        return self._compile([limit.margin for limit in self.limits], self.slack, self.allowances)
+
+    @functools.cached_property
+    def jump_surfaces(self) -> Compiled:
+        """For each surface on which the rates jump: its gap, and that by time and by ``z``."""
+        surfaces = switching_surfaces(self._equations.free.rates)
+        gaps = substitute([each.gap for each in surfaces if each.jumps], self.state_nodes)
+        inputs = [self._equations.time, *self.coordinates]
+        return self._compile([node for gap in gaps for node in (gap, *jacobian([gap], inputs))])
+
+    @functools.cached_property
     def sides(self) -> list[Node]:
         """For each kink or jump in the rates, which side of it a point is on."""
         surfaces = switching_surfaces(self._equations.free.rates)
         return substitute([surface.side for surface in surfaces], self.state_nodes)
 
     @functools.cached_property
-    def limits(self) -> list[tuple[str, str, Node]]:
-        """What a run must keep to: a quantity, what to say if it doesn't, and its margin."""
+    def limits(self) -> list[Limit]:
         system = self.system
         limits = []
         for i, name in enumerate(system.states):
@@ -227,27 +268,29 @@ class TransformedEquations:
                 if self.roots:
                     room = _number(ROOT) - z * _number(ROOT * top ** (-1 / ROOT))
                 if math.isfinite(high):
-                    limits.append((name, f"rises above its bound of {high:g}", room + self.slack))
+                    limits.append((name, Cause.ABOVE, room + self.slack))
                 else:
-                    limits.append((name, UNBOUNDED, room))
+                    limits.append((name, Cause.UNBOUNDED, room))
                 continue
-            limits.append((name, UNBOUNDED, _number(_CEILING) - abs(z)))
+            limits.append((name, Cause.UNBOUNDED, _number(_CEILING) - abs(z)))
             # Overshoot is harmless unless the rate at the bound points outward.
             if math.isfinite(low):
                 margin = where(compare("<", rate, ZERO), z - _number(low) + allowance, ONE)
-                limits.append((name, f"falls below its bound of {low:g}", margin))
+                limits.append((name, Cause.BELOW, margin))
             if math.isfinite(high):
                 margin = where(compare("<", ZERO, rate), _number(high) - z + allowance, ONE)
-                limits.append((name, f"rises above its bound of {high:g}", margin))
+                limits.append((name, Cause.ABOVE, margin))
         for (name, term), node in zip(
             system.derived.items(), self._equations.free.derived, strict=True
         ):
             if term.nonnegative:
                 value, size = substitute([node, magnitude(node)], self.state_nodes)
-                limits.append((name, NEGATIVE, value + self.slack * call(_FINITE, size)))
-        return limits
+                limits.append((name, Cause.NEGATIVE, value + self.slack * call(_FINITE, size)))
+        return [Limit(*each) for each in limits]
 
-    def _compile(self, outputs: Sequence[Node], *extra: Any, floats: bool = False) -> Compiled:
+    def _compile(
+        self, outputs: Sequence[Node], *extra: Node | list[Node], floats: bool = False
+    ) -> Compiled:
         arguments: list[Any] = [
             self._equations.time,
             self._argument,
@@ -258,12 +301,7 @@ class TransformedEquations:
         return compile_nodes(arguments, outputs, floats=floats, rows=rows)
 
 
-UNBOUNDED = "grows without bound"
-NEGATIVE = "is negative"
-TOO_RARE = "is below 1e-260, and still affects a growth rate"
-
-
-def finite_or_zero(values: Any) -> Any:
+def finite_or_zero(values: Floats) -> Floats:
     """Replace NaN and infinities with zero."""
     return np.where(np.isfinite(values), values, 0.0)
 

@@ -5,22 +5,31 @@ can't if it stops at every jump, corner and turning point: what lies between onl
 """
 
 import functools
+import math
 from bisect import bisect_right
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from stoichweb.core.errors import TooLargeError
 from stoichweb.core.numerics.arrays import Floats
 
 # The longest gap between samples is 0.34 of a cell, so 1/29,000 of a run.
 CELLS = 10_000
 MAX_CELLS = 1_000_000
+MAX_STOPS = 10_000_000
 # Where a cell is sampled: unevenly, so that no period or symmetry hides from all five.
 _FRACTIONS = np.array([0.0, 0.1731, 0.4729, 0.8117, 1.0])
 # A cell that was halved this often holds a corner or a jump.
 _SHARP = 8
+# In rounding errors: how far a time can be from the one that was meant, and the finest cell.
+_ROUNDING_OF_TIME, _RESOLUTION = 2, 8
+# In tolerances: a quartic term this small leaves an error within one, a change this small is no
+# turn, and a bend this small is no corner.
+_SMOOTH, _LEVEL, _STRAIGHT = 100, 1e-3, 1e4
+# How much the fit magnifies noise in the samples.
+_NOISE_GAIN = 200
 _FIT = np.linalg.inv(np.vander(_FRACTIONS, increasing=True))
 
 
@@ -30,7 +39,10 @@ class TooRoughError(Exception):
 
 @dataclass(frozen=True, eq=False)
 class PiecewisePolynomial:
-    """A quartic in the time since each of ``starts``, held within ``low`` and ``high``."""
+    """A quartic in the time since each of ``starts``, held within ``low`` and ``high``.
+
+    With a ``period`` it repeats from its first start, and ``stops`` are those of one period.
+    """
 
     starts: Floats
     # A row for each cell, with the constant term first.
@@ -38,17 +50,38 @@ class PiecewisePolynomial:
     low: float
     high: float
     stops: Floats
+    period: float | None = None
 
     @classmethod
-    def through(cls, times: Floats, values: Floats, *, interpolate: bool) -> "PiecewisePolynomial":
+    def through(
+        cls, times: Floats, values: Floats, *, interpolate: bool, period: float | None = None
+    ) -> "PiecewisePolynomial":
         """Return the steps or straight lines through a table, level after its end."""
         coefficients = np.zeros((len(times), 5))
         coefficients[:, 0] = values
         if interpolate:
             coefficients[:-1, 1] = np.diff(values) / np.diff(times)
-        return cls(times, coefficients, float(values.min()), float(values.max()), times)
+        stops = times if period is None else times[times < times[0] + period]
+        return cls(times, coefficients, float(values.min()), float(values.max()), stops, period)
 
-    def __call__(self, t: Any) -> Any:
+    def stops_between(self, first: float, last: float) -> Floats:
+        """Return the stops from one time to another."""
+        stops = self.stops
+        if self.period is not None:
+            earliest, latest = (np.array([first, last]) - self.starts[0]) // self.period
+            if (latest - earliest) * len(stops) > MAX_STOPS:
+                raise TooLargeError(
+                    f"A forcing with the period {self.period:g} changes more than {MAX_STOPS:,} "
+                    "times in this run, which is the limit. Check its unit, or end earlier."
+                )
+            stops = (self.period * np.arange(earliest, latest + 1)[:, None] + stops).ravel()
+        return stops[(first <= stops) & (stops <= last)]
+
+    def __call__(self, t: float | Floats) -> Floats:
+        if self.period is not None:
+            # A time that is a stop but for rounding belongs to the piece that starts there.
+            nudged = t + _ROUNDING_OF_TIME * np.spacing(np.abs(t))
+            t = self.starts[0] + (nudged - self.starts[0]) % self.period
         cell = np.searchsorted(self.starts, t, side="right") - 1
         since = t - self.starts[cell]
         value = 0.0
@@ -59,6 +92,8 @@ class PiecewisePolynomial:
     def at_float(self, t: float) -> float:
         """The same for one time, and faster."""
         starts, rows = self._as_lists
+        if self.period is not None:
+            t = starts[0] + (t - starts[0]) % self.period
         cell = bisect_right(starts, t) - 1
         a, b, c, d, e = rows[cell]
         s = t - starts[cell]
@@ -74,7 +109,7 @@ Curve = PiecewisePolynomial  # until its importers have moved
 
 def resolution(times: Floats) -> float:
     """Return how closely a jump is located: a few rounding errors of the latest time."""
-    return 8 * float(np.spacing(max(abs(times[0]), abs(times[-1]))))
+    return _RESOLUTION * math.ulp(max(abs(times[0]), abs(times[-1])))
 
 
 def tabulate(
@@ -82,18 +117,19 @@ def tabulate(
 ) -> PiecewisePolynomial:
     """Fit a function over a run, halving cells until it is smooth in them or is seen to jump.
 
-    It is sampled at each output time and at least once per ``max_step``. The tolerance is a
-    share of its largest value.
+    It is sampled at each output time (or `MAX_CELLS` of them) and at least once per
+    ``max_step``. The tolerance is a share of its largest value.
     """
     cells = max(CELLS, (times[-1] - times[0]) / max_step / 2)
     if cells > MAX_CELLS:
         raise TooRoughError
-    edges = np.union1d(np.linspace(times[0], times[-1], int(cells) + 1), times)
+    outputs = times[:: len(times) // MAX_CELLS + 1]
+    edges = np.union1d(np.linspace(times[0], times[-1], int(cells) + 1), outputs)
     left, right = edges[:-1], edges[1:]
     finest = resolution(times)
-    room = MAX_CELLS + len(times)
+    room = MAX_CELLS + len(outputs)
     size = 0.0
-    kept: list[tuple[Any, ...]] = []
+    kept: list[tuple[Floats, ...]] = []
     jumps = []
     while left.size:
         if left.size > room:
@@ -105,8 +141,10 @@ def tabulate(
         size = max(size, np.abs(values).max())
         fit = (values - values[:, :1]) @ _FIT.T
         # On a steep slope, the rounding of time itself makes the samples uneven.
-        noise = 200 * np.abs(np.diff(values)).min(axis=1) * finest / np.maximum(width, finest)
-        smooth = np.abs(fit[:, -1]) <= 100 * tolerance * size + noise
+        noise = (
+            _NOISE_GAIN * np.abs(np.diff(values)).min(axis=1) * finest / np.maximum(width, finest)
+        )
+        smooth = np.abs(fit[:, -1]) <= _SMOOTH * tolerance * size + noise
         narrow = width <= finest
         fit[narrow] = 0
         fit /= np.maximum(width, finest)[:, None] ** np.arange(5)
@@ -121,8 +159,8 @@ def tabulate(
     parts = [np.concatenate(each) for each in zip(*kept, strict=True)]
     order = np.argsort(parts[0][:, 0])
     points, values, fit, halvings = (each[order] for each in parts)
-    turns = _turning_points(points.ravel(), values.ravel(), tolerance * size / 1000)
-    corners = _corners(points, fit, halvings, 1e4 * tolerance * size)
+    turns = _turning_points(points.ravel(), values.ravel(), _LEVEL * tolerance * size)
+    corners = _corners(points, fit, halvings, _STRAIGHT * tolerance * size)
     stops = np.unique(np.concatenate([turns, corners, *jumps]))
     return PiecewisePolynomial(
         starts=np.append(points[:, 0], times[-1]),

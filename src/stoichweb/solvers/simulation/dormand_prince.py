@@ -1,19 +1,50 @@
 """Many members across one stretch at once, each with its own step size.
 
-The method is the explicit 5(4) pair of Dormand & Prince (1980), with SciPy's coefficients and
-interpolant. It only does what is easy: a member that is stiff, stuck or past a limit is given
+The method is the explicit 5(4) pair of Dormand & Prince (1980), with the interpolant of
+Shampine (1986). It only does what is easy: a member that is stiff, stuck or past a limit is given
 up, for `single` to solve or to explain.
 """
 
-import functools
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from stoichweb.core.numerics.arrays import Bools, Floats, Ints
-from stoichweb.solvers.simulation.coordinates import is_absent
-from stoichweb.solvers.simulation.flow import LEAST_ATOL, Diagnostics, Flow
+from stoichweb.solvers.simulation.coordinates import ABSENT, LEAST_ATOL, is_absent, logged_states
+from stoichweb.solvers.simulation.flow import Diagnostics, Flow
+from stoichweb.solvers.simulation.problem import Problem
 from stoichweb.solvers.simulation.record import Record
+
+# Butcher's tableau. Each row of weights starts with a 1 for z, and the last gives the new z.
+_TIMES = (0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1)
+_WEIGHTS = [
+    np.array([1, 1 / 5]),
+    np.array([1, 3 / 40, 9 / 40]),
+    np.array([1, 44 / 45, -56 / 15, 32 / 9]),
+    np.array([1, 19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729]),
+    np.array([1, 9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656]),
+    np.array([1, 35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84]),
+]
+_ERROR = np.array([71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40])
+# The interpolant is Hermite's cubic, plus u²(1 - u)² times the stages with these weights (Hairer,
+# Nørsett & Wanner 1993, section II.6). It has a column for each power of u, from 1 to 4.
+_QUARTIC = np.array(
+    [
+        -12715105075 / 11282082432,
+        0,
+        87487479700 / 32700410799,
+        -10690763975 / 1880347072,
+        701980252875 / 199316789632,
+        -1453857185 / 822651844,
+        69997945 / 29380423,
+    ]
+)
+_INTERPOLANT = (
+    np.outer(np.eye(7)[0], [1, -2, 1, 0])
+    + np.outer(np.append(_WEIGHTS[-1][1:], 0), [0, 3, -2, 0])
+    + np.outer(np.eye(7)[6], [0, -1, 1, 0])
+    + np.outer(_QUARTIC, [0, 1, -2, 1])
+)
 
 _STEPS_PER_INSPECTION = 20
 # With more steps than this to go, a stiff member is quicker on its own with a stiff solver.
@@ -37,15 +68,6 @@ class Step(NamedTuple):
     rises: Floats
 
 
-@functools.cache
-def _tableau() -> tuple[list[Floats], Floats, Floats, Floats]:
-    """The weights of each stage (with a first weight of 1 for z), times, error and interpolant."""
-    from scipy.integrate import RK45
-
-    weights = [np.append(1.0, row) for row in (*(RK45.A[s, :s] for s in range(1, 6)), RK45.B)]
-    return weights, RK45.C, RK45.E, RK45.P
-
-
 def _combine(weights: Floats, terms: Floats) -> Floats:
     # Unlike a matrix product, einsum rounds each member alike wherever it stands in the batch.
     total: Floats = np.einsum("s,sij->ij", weights, terms[: len(weights)])
@@ -54,18 +76,17 @@ def _combine(weights: Floats, terms: Floats) -> Floats:
 
 def take_step(flow: Flow, t: Floats, z: Floats, rates: Floats, h: Floats) -> Step:
     """Try one step of length ``h`` from the elapsed time ``t``, where the rates are known."""
-    weights, times, error_weights, _ = _tableau()
     terms = np.empty((8, *z.shape))  # z, then h times the rates at each stage
     terms[0] = z
     np.multiply(rates, h, out=terms[1])
     for s in range(1, 6):
-        stage = _combine(weights[s - 1], terms)
-        for i, row in enumerate(flow.rate_rows(t + times[s] * h if flow.timed else t, stage)):
+        stage = _combine(_WEIGHTS[s - 1], terms)
+        for i, row in enumerate(flow.rate_rows(t + _TIMES[s] * h if flow.timed else t, stage)):
             np.multiply(row, h, out=terms[s + 1, i])
-    new = _combine(weights[5], terms)
+    new = _combine(_WEIGHTS[5], terms)
     diagnostics = flow.diagnostics(t + h, new)
     np.multiply(diagnostics.rates, h, out=terms[7])
-    return Step(new, diagnostics, _combine(error_weights, terms[1:]), stage, terms[1:])
+    return Step(new, diagnostics, _combine(_ERROR, terms[1:]), stage, terms[1:])
 
 
 class DormandPrince:
@@ -95,7 +116,9 @@ class DormandPrince:
         self._next_output = np.full(m, np.searchsorted(wanted, 0.0, side="right"))
         self._evidence = np.zeros(m, dtype=int)
         self._level = np.zeros(m, dtype=np.float32)
-        speed = (np.abs(self._rates) / self._tolerance(z, z)).max(axis=0) * flow.problem.rtol
+        speed = (np.abs(self._rates) / self._tolerance(z, z)).max(
+            axis=0
+        ) * flow.problem.settings.rtol
         self._h = np.clip(0.01 / speed, 1e-9 * flow.span, 0.01 * flow.span)
         # A step from zero has no relative tolerance, so the first is kept short.
         self._h[(z[flow.deepens] == 0).any(axis=0)] = 1e-5 * flow.span
@@ -136,7 +159,7 @@ class DormandPrince:
     def _step(self, steps: int) -> None:
         flow, t, z = self._flow, self._t, self._z
         left = flow.span - t
-        h = np.minimum(np.minimum(self._h, flow.problem.max_step), left)
+        h = np.minimum(np.minimum(self._h, flow.problem.settings.max_step), left)
         new, (rates, margins, sides), errors, stage, rises = take_step(flow, t, z, self._rates, h)
         tolerance = self._tolerance(z, new)
         errors /= tolerance
@@ -149,15 +172,19 @@ class DormandPrince:
         growth = _SAFETY * np.exp(_TREND * self._level - _GAIN * level)
         self._level = np.fmin(level, 0)
         self._h = h * np.minimum(np.fmax(growth, 0.2), 5)  # fmax shortens a step that gave NaN
-        if flow.problem.log_thresholds:
+        if flow.problem.thresholds:
             self._aim_at_thresholds(h, new, rises, accepted)
 
         failed = accepted & (margins < 0).any(axis=0)
-        if steps % _STEPS_PER_INSPECTION == 0 or steps >= flow.problem.max_steps:
+        if flow.problem.thresholds:
+            failed |= accepted & self._near_plain_thresholds(new, rises)
+        if steps % _STEPS_PER_INSPECTION == 0 or steps >= flow.problem.settings.max_steps:
             failed |= self._stiff_or_stalled(
                 steps, h, left, (new - stage) / tolerance, rises / tolerance
             )
             failed |= flow.too_rare(t, z).any(axis=0)
+            if flow.equations.roots:
+                failed |= (z[list(flow.equations.logged)] < LEAST_ATOL).any(axis=0)  # underflow
 
         arrival = t + h
         arrival[h == left] = flow.span
@@ -168,7 +195,7 @@ class DormandPrince:
             for row, old in zip(now, before, strict=True):  # far quicker than by two indices
                 row[rejected] = old[rejected]
         self._t, self._z, self._rates, self._sides = arrival, new, rates, sides
-        if flow.problem.log_thresholds:
+        if flow.problem.thresholds:
             self._remove_rare()
         if failed.any():
             self.given_up[self._index[failed]] = True
@@ -185,10 +212,12 @@ class DormandPrince:
         change = np.abs(rises[6] - rises[5]).max(axis=0)
         stiff = change > _NEAR_STABILITY_LIMIT * np.abs(gap).max(axis=0)
         to_go = left / h
-        slow = to_go > problem.max_steps
+        slow = to_go > problem.settings.max_steps
         evidence = np.where(stiff & (to_go > _STIFF_STEPS), 4, np.where(slow, 1, -2))
         self._evidence = np.maximum(self._evidence + evidence, 0)
-        hopeless: Bools = (left > 0) & ((self._evidence >= 12) | (steps >= problem.max_steps))
+        hopeless: Bools = (left > 0) & (
+            (self._evidence >= 12) | (steps >= problem.settings.max_steps)
+        )
         return hopeless
 
     def _interpolate(self, h: Floats, arrival: Floats, rises: Floats) -> None:
@@ -200,7 +229,7 @@ class DormandPrince:
             return
         first, stop = self._next_output[due], np.searchsorted(self._wanted, arrival[due], "right")
         self._next_output[due] = stop
-        powers = np.einsum("sp,sij->pij", _tableau()[3], rises.take(due, axis=2))
+        powers = np.einsum("sp,sij->pij", _INTERPOLANT, rises.take(due, axis=2))
         counts = stop - first
         owner = np.repeat(np.arange(len(due)), counts)  # one entry for each output
         output = np.arange(len(owner)) + (stop - counts.cumsum())[owner]
@@ -215,27 +244,65 @@ class DormandPrince:
     def _aim_at_thresholds(self, h: Floats, new: Floats, rises: Floats, accepted: Bools) -> None:
         """Reject steps that go below an extinction threshold, and shorten them to end on it."""
         problem = self._flow.problem
-        for i, threshold in problem.log_thresholds.items():
-            past = accepted & (new[i] < threshold - problem.rtol) & ~is_absent(new[i])
+        for i, threshold in _logged_thresholds(problem):
+            past = accepted & (new[i] < threshold - problem.settings.rtol) & ~is_absent(new[i])
             old = self._z[i, past]
             self._h[past] = h[past] * (old - threshold) / (old - new[i, past])
             accepted &= ~past
-            # A trough within a step is no deeper than where the tangents at its ends meet.
-            down, up = rises[0, i], rises[6, i]
-            meeting = self._z[i] + down * (new[i] - self._z[i] - up) / (down - up)
-            dipping = accepted & (down < 0) & (up > 0) & (meeting < threshold - problem.rtol)
+            lowest = self._trough(i, new, rises)
+            dipping = accepted & (lowest < threshold - problem.settings.rtol)
             self._h[dipping] = h[dipping] / 2
             accepted &= ~dipping
+
+    def _near_plain_thresholds(self, new: Floats, rises: Floats) -> Bools:
+        """Tell which members may take a state that is not in logarithms through its threshold."""
+        near = np.zeros(new.shape[1], dtype=bool)
+        for i, threshold in self._flow.problem.thresholds.items():
+            if not self._flow.equations.logged[i]:
+                lowest = np.minimum(new[i], self._trough(i, new, rises))
+                near |= (lowest < threshold) & ((self._z[i] >= threshold) | (rises[6, i] < 0))
+        return near
+
+    def _trough(self, i: int, new: Floats, rises: Floats) -> Floats:
+        """A trough within a step is no deeper than where the tangents at its ends meet."""
+        down, up = rises[0, i], rises[6, i]
+        meeting = self._z[i] + down * (new[i] - self._z[i] - up) / (down - up)
+        return np.where((down < 0) & (up > 0), meeting, np.inf)
 
     def _remove_rare(self) -> None:
         flow = self._flow
         members, t = self._members[self._index], flow.start + self._t
         # Only a species on its way down is caught within the tolerance of its threshold.
-        margin = np.where(self._rates < 0, flow.problem.rtol, 0.0)
+        margin = np.where(self._rates < 0, flow.problem.settings.rtol, 0.0)
         changed = np.flatnonzero(
-            self._record.remove_rare(flow.problem, members, t, self._z, margin)
+            remove_rare(flow.problem, self._record, members, t, self._z, margin)
         )
         if changed.size:
             after = flow.of_members(changed)
-            rates = after.diagnostics(self._t[changed], self._z[:, changed]).rates
+            rates = after.rates(self._t[changed], self._z[:, changed])
             self._rates[:, changed] = rates
+
+
+def remove_rare(
+    problem: Problem,
+    record: Record,
+    members: Ints,
+    t: float | Floats,
+    z: Floats,
+    margins: Floats | None = None,
+) -> Bools:
+    """Make absent, in place, each logarithm below its threshold. Return whose ``z`` changed."""
+    changed = np.zeros(z.shape[1], dtype=bool)
+    for i, threshold in _logged_thresholds(problem):
+        rare = (z[i] < threshold + (0 if margins is None else margins[i])) & ~is_absent(z[i])
+        if rare.any():
+            z[i, rare] = ABSENT
+            earlier = record.extinctions[i, members]
+            record.extinctions[i, members] = np.fmin(earlier, np.where(rare, t, np.nan))
+            changed |= rare
+    return changed
+
+
+def _logged_thresholds(problem: Problem) -> list[tuple[int, float]]:
+    logged = logged_states(problem.system)
+    return [(i, threshold) for i, threshold in problem.thresholds.items() if logged[i]]

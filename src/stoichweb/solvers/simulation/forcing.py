@@ -1,15 +1,18 @@
 """Parameters that change with time: the forms that ``forcing=`` takes."""
 
 import contextlib
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from stoichweb.core.declarations import Parameter
 from stoichweb.core.errors import BadTypeError, BadValueError, StoichwebError, TooLargeError
 from stoichweb.core.model import Model
+from stoichweb.core.names import canonical_keys
 from stoichweb.core.numerics.arrays import Floats
 from stoichweb.core.system import system_of, values_of
 from stoichweb.core.values import check_number, check_numbers
@@ -20,7 +23,11 @@ from stoichweb.solvers.simulation.curves import (
     tabulate,
 )
 
+# A function is tabulated to this share of its largest value: below the default rtol.
 _TOLERANCE = 1e-10
+# Its values on an array are checked at this many times, and may differ by rounding alone.
+_SPOT_CHECKS, _ROUNDING = 16, 1e-12
+_PERIOD = Parameter(1, "the time after which a table repeats")
 
 
 @dataclass(frozen=True)
@@ -36,6 +43,9 @@ class Schedule:
     interpolate : bool, default False
         If False, each value holds until the next time, and the model's own value holds before
         the first. If True, straight lines join the values, and the first also holds before.
+    period : float, optional
+        The time after which the table repeats, in the model's unit of time. It then holds at
+        all times, earlier ones too, and its last value leads on to its first.
 
     Examples
     --------
@@ -43,12 +53,16 @@ class Schedule:
     >>> run = sw.simulate(sw.models.AndersenHerbivore(), [0, 50], forcing={"N_T": ramp})
     >>> (run["N_x"] + 30 * run["y"]).round(9)
     array([10., 15.])
+    >>> seasons = {"k_max": sw.Schedule([90, 270], [1.2, 0.3], period=365)}
+    >>> sw.simulate(sw.models.AndersenHerbivore(), [0, 100, 400], forcing=seasons)["k_max"]
+    array([0.3, 1.2, 0.3])
     """
 
     times: ArrayLike
     values: ArrayLike
     _: KW_ONLY
     interpolate: bool = False
+    period: float | None = None
 
     def __post_init__(self) -> None:
         times = increasing_times(self.times, "The times of a table")
@@ -59,29 +73,44 @@ class Schedule:
             )
         if not isinstance(self.interpolate, bool | np.bool_):
             raise BadTypeError(f"interpolate must be True or False, not {self.interpolate!r}.")
+        if self.period is not None:
+            period = check_number("period", self.period, _PERIOD)
+            span = times[-1] - times[0]
+            closed = span == period and (self.interpolate or values[0] == values[-1])
+            if not (period > span or (closed and period > 0)):
+                raise BadValueError(
+                    f"A table from t={times[0]:g} to t={times[-1]:g} can't repeat with "
+                    f"period={period:g}. Its times must lie within one period."
+                )
+            object.__setattr__(self, "period", period)
         object.__setattr__(self, "times", tuple(times.tolist()))
         object.__setattr__(self, "values", tuple(values))
 
 
-def increasing_times(given: Any, what: str) -> Floats:
+Forcing: TypeAlias = Mapping[str, Any]
+
+
+def increasing_times(given: ArrayLike, what: str) -> Floats:
     """Return one time or a sequence of them as a flat array, if they are finite and increase."""
-    times = np.empty(0, dtype=object)
-    with contextlib.suppress(ValueError):
-        times = np.atleast_1d(given)
+    try:
+        times = np.array(given, ndmin=1)
+    except ValueError:
+        times = np.empty(0, dtype=object)
     if times.dtype.kind not in "iuf":
         raise BadTypeError(f"{what} must be numbers, in the model's unit of time, not {given!r}.")
-    times = times.astype(float)
+    times = times.astype(float, copy=False)
+    increase = times.ndim == 1 and times.size and (times[1:] > times[:-1]).all()
+    if increase and math.isfinite(times[0]) and math.isfinite(times[-1]):
+        return times
     if times.ndim != 1 or not times.size or not np.isfinite(times).all():
         raise BadValueError(f"{what} must be a flat sequence of finite numbers, not {given!r}.")
-    wrong = np.flatnonzero(np.diff(times) <= 0)
-    if wrong.size:
-        before, after = times[wrong[0] : wrong[0] + 2]
-        raise BadValueError(f"{what} must increase, but {after:g} comes after {before:g}.")
-    return times
+    wrong = (np.diff(times) <= 0).argmax()
+    before, after = times[wrong : wrong + 2]
+    raise BadValueError(f"{what} must increase, but {after:g} comes after {before:g}.")
 
 
 def curves_of(
-    forcing: Any, model: Model, times: Floats, max_step: float
+    forcing: Forcing | None, model: Model, times: Floats, max_step: float
 ) -> dict[int, PiecewisePolynomial]:
     """Return a curve for the position of each forced parameter."""
     if forcing is None:
@@ -92,7 +121,7 @@ def curves_of(
         )
     system = system_of(model)
     curves: dict[int, PiecewisePolynomial] = {}
-    for name, source in forcing.items():
+    for name, source in canonical_keys(forcing).items():
         if name in system.states:
             raise BadValueError(
                 f"{name} is a state, and only parameters can be forced. To change it at a "
@@ -101,7 +130,7 @@ def curves_of(
         for i in system.parameter_indices(name):
             if i in curves:
                 raise BadValueError(f"forcing sets {list(system.parameters)[i]} twice.")
-            declared = system.declaration(name)
+            declared = list(system.parameters.values())[i]
             if callable(source):
                 curves[i] = _from_function(name, source, declared, times, max_step)
             else:
@@ -134,18 +163,23 @@ def _as_schedule(name: str, source: Any) -> Schedule:
 
 
 def _from_table(
-    name: str, table: Schedule, declared: Any, start: float, own: float
+    name: str, table: Schedule, declared: Parameter, start: float, own: float
 ) -> PiecewisePolynomial:
     times = np.array(table.times)
     values = check_numbers(name, table.values, declared)
-    if start < times[0]:
+    if table.period is not None:
+        if times[-1] < times[0] + table.period:
+            times, values = np.append(times, times[0] + table.period), np.append(values, values[0])
+    elif start < times[0]:
         times = np.append(start, times)
         values = np.append(values[0] if table.interpolate else own, values)
-    return PiecewisePolynomial.through(times, values, interpolate=table.interpolate)
+    return PiecewisePolynomial.through(
+        times, values, interpolate=table.interpolate, period=table.period
+    )
 
 
 def _from_function(
-    name: str, function: Callable[[Any], Any], declared: Any, times: Floats, max_step: float
+    name: str, function: Callable[[Any], Any], declared: Parameter, times: Floats, max_step: float
 ) -> PiecewisePolynomial:
     def checked(t: float) -> float:
         value = function(t)
@@ -159,9 +193,9 @@ def _from_function(
         # Many functions take a whole array, which is far quicker. Spot checks confirm it.
         with contextlib.suppress(Exception), np.errstate(all="ignore"):
             values = check_numbers(name, function(points.copy()) * 1, declared)
-            spots = slice(None, None, len(points) // 16 + 1)
+            spots = slice(None, None, len(points) // _SPOT_CHECKS + 1)
             alone = [checked(t) for t in points[spots].tolist()]
-            if values.shape == points.shape and np.allclose(values[spots], alone, 1e-12, 0):
+            if values.shape == points.shape and np.allclose(values[spots], alone, _ROUNDING, 0):
                 return values
         each = [function(t) for t in points.tolist()]
         with contextlib.suppress(StoichwebError, TypeError, ValueError):

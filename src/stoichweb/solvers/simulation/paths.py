@@ -8,7 +8,9 @@ import numpy as np
 from stoichweb.core.numerics.arrays import Floats, Ints
 from stoichweb.solvers.simulation.coordinates import finite_or_zero
 from stoichweb.solvers.simulation.flow import Flow
+from stoichweb.solvers.simulation.lsoda import Trouble
 
+# A step is cut into this many parts, and then one of those again, to bracket a crossing.
 _PARTS = 32
 
 
@@ -20,7 +22,8 @@ class Path:
     # These two hold the outputs as well.
     elapsed: Floats
     z: Floats
-    trouble: str = ""
+    trouble: Trouble | None = None
+    steps: int = 0
 
 
 def _within(flow: Flow, path: Path, after: Ints) -> Callable[[Floats], tuple[Floats, Floats]]:
@@ -31,7 +34,7 @@ def _within(flow: Flow, path: Path, after: Ints) -> Callable[[Floats], tuple[Flo
     ends = np.array([np.maximum(after - 1, 0), after])
     (t0, t1), z = path.elapsed[ends], path.z[:, ends]
     z0, rise = z[:, :1], z[:, 1:] - z[:, :1]
-    bends = finite_or_zero(flow.diagnostics(path.elapsed[ends], z).rates * (t1 - t0) - rise)
+    bends = finite_or_zero(flow.rates(path.elapsed[ends], z) * (t1 - t0) - rise)
 
     def at(u: Floats) -> tuple[Floats, Floats]:
         bend = (1 - u) * bends[:, :1] - u * bends[:, 1:]
@@ -61,13 +64,13 @@ def crossing_times(
     return at(low + width * np.fmax(np.fmin(above / (above - below), 1), 0))[0]
 
 
-def with_troughs(flow: Flow, path: Path, i: int) -> Path:
-    """Add the points at which one coordinate turns upward in the middle of a step."""
-    slope = flow.diagnostics(path.elapsed, path.z).rates[i]
-    after = np.flatnonzero((slope[:-1] < 0) & (slope[1:] > 0)) + 1
-    elapsed, z = _within(flow, path, after)(slope[after - 1] / (slope[after - 1] - slope[after]))
-    return replace(
-        path,
-        elapsed=np.insert(path.elapsed, after, elapsed),
-        z=np.insert(path.z, after, z[:, 0], axis=1),
-    )
+def with_extrema(flow: Flow, path: Path, slopes: Floats) -> Path:
+    """Add the points within steps at which some rows of slopes change sign."""
+    rows, before = np.nonzero(slopes[:, :-1] * slopes[:, 1:] < 0)
+    if not rows.size:
+        return path
+    first, second = slopes[rows, before], slopes[rows, before + 1]
+    elapsed, z = _within(flow, path, before + 1)(finite_or_zero(first / (first - second)))
+    elapsed, z = np.append(path.elapsed, elapsed), np.hstack([path.z, z[:, 0]])
+    order = elapsed.argsort(kind="stable")
+    return replace(path, elapsed=elapsed[order], z=z[:, order])

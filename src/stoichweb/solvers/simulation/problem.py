@@ -3,29 +3,29 @@
 import contextlib
 import functools
 import math
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from numbers import Integral, Real
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from stoichweb.core.errors import BadTypeError, BadValueError, UnknownNameError, suggest
+from stoichweb.core.errors import BadValueError
 from stoichweb.core.expressions.codegen import Compiled
 from stoichweb.core.expressions.graph import Node, in_order
 from stoichweb.core.model import Model
 from stoichweb.core.numerics.arrays import Columns, Floats
 from stoichweb.core.structure import TIME
 from stoichweb.core.system import System, per_system, system_of
-from stoichweb.solvers.simulation.coordinates import finite_or_zero
+from stoichweb.solvers.simulation.coordinates import finite_or_zero, logged_states
 from stoichweb.solvers.simulation.curves import PiecewisePolynomial, TooRoughError, tabulate
-from stoichweb.solvers.simulation.events import Change, changes_of
-from stoichweb.solvers.simulation.forcing import curves_of
+from stoichweb.solvers.simulation.events import Change, Events, Trigger, changed, parse_events
+from stoichweb.solvers.simulation.forcing import Forcing, curves_of
+from stoichweb.solvers.simulation.settings import Settings, by_state, parse_settings
 
-METHODS = ("LSODA", "RK45", "RK23", "DOP853", "Radau", "BDF")
-MAX_STEPS = 200_000
-# Exponential growth is a straight line in logarithms, on which steps would grow without limit.
-_FEWEST_STEPS = 100
+# A term written with time is tabulated only to find its jumps and turns, so roughly will do.
+_SIGNAL_TOLERANCE = 1e-6
+# It is cut off here, so that fitting polynomials to it can't overflow.
+_LARGEST_SIGNAL = 1e150
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,113 +34,161 @@ class Problem:
 
     system: System
     times: Floats
-    # These three are keyed by the position of a parameter, by time, and by that of a state.
-    forcing: Mapping[int, PiecewisePolynomial]
-    changes: Mapping[float, list[Change]]
-    log_thresholds: Mapping[int, float]
-    method: str | None
-    rtol: float
-    atol: Mapping[int, float]
-    max_step: float
-    max_steps: int
+    settings: Settings
+    # By the position of a parameter.
+    forcing: Mapping[int, PiecewisePolynomial] = field(default_factory=dict)
+    # The events at given times, in order of time, and those at a density.
+    changes: Mapping[float, list[Change]] = field(default_factory=dict)
+    triggers: tuple[Trigger, ...] = ()
+    # The times within the run of each event as it was given; none for one at a density.
+    event_times: tuple[tuple[float, ...], ...] = ()
+    # When an event at a given time ends the run.
+    stop_time: float = math.inf
+    # Extinction thresholds, by the position of a state and in its coordinate.
+    thresholds: Mapping[int, float] = field(default_factory=dict)
+    is_ensemble: bool = False
 
     @classmethod
-    def of(
-        cls,
-        model: Model,
-        times: Floats,
-        *,
-        forcing: Any = None,
-        events: Any = None,
-        extinction: Any = None,
-        method: Any = None,
-        rtol: Any = 1e-8,
-        atol: Any = None,
-        max_step: Any = math.inf,
-        max_steps: Any = MAX_STEPS,
-    ) -> "Problem":
-        """Check the options of `simulate`."""
-        system = system_of(model)
-        if method is not None and method not in METHODS:
-            raise BadValueError(f"method={method!r} is not known. {suggest(method, METHODS)}")
-        if not 1e-13 <= _positive("rtol", rtol) <= 1e-2:
-            raise BadValueError(f"rtol={rtol!r} is outside its allowed range, 1e-13 to 0.01.")
-        max_step = _positive("max_step", max_step, finite=False)
-        if not isinstance(max_steps, Integral) and _positive("max_steps", max_steps) % 1:
-            raise BadValueError(f"max_steps={max_steps!r} must be a whole number.")
-        curves = curves_of(forcing, model, times, max_step)
-        changes = changes_of(events, system, times)
-        for action, i, _ in (part for parts in changes.values() for part in parts):
-            if action == "parameter" and i in curves:
-                raise BadValueError(
-                    f"{list(system.parameters)[i]} is forced, and an event also sets it. "
-                    "Put the change in its forcing."
-                )
-        return cls(
-            system=system,
-            times=times,
-            forcing=curves,
-            changes=changes,
-            log_thresholds=_log_thresholds(extinction, system),
-            method=method,
-            rtol=float(rtol),
-            atol=_by_state("atol", atol, system, tuple(system.states)),
-            max_step=min(max_step, (times[-1] - times[0]) / _FEWEST_STEPS),
-            max_steps=int(_positive("max_steps", max_steps)),
-        )
+    def of(cls, model: Model, times: Floats, max_steps: int) -> "Problem":
+        """Only until the search for cycles has moved."""
+        return _FlatProblem(system_of(model), times, Settings(1e-8, {}, 1.0, max_steps))
 
-    @property
-    def slack(self) -> float:
-        """The share of its terms by which integration error may make a budget negative."""
-        return min(max(100 * self.rtol, 1e-9), 0.03)
-
-    def forced(self, values: Columns, t: Any) -> Columns:
+    def forced(self, values: Columns, t: float | Floats) -> Columns:
         """Return the parameters with the forced ones at their values for some times."""
         if not self.forcing:
             return values
         return [self.forcing[i](t) if i in self.forcing else v for i, v in enumerate(values)]
 
-    def stretches(self, values: Columns) -> Iterator[tuple[float, float]]:
-        """Yield the start and end of each part of the run in which nothing sudden happens.
+    def parameters_at_start(self, values: Columns) -> Columns:
+        """Return the parameters once the forcing and the events at the first time have acted."""
+        if not (self.forcing or self.changes):
+            return values
+        current, first = list(self.forced(values, self.times[0])), float(self.times[0])
+        for action, i, amount, of_parameter in self.changes.get(first, ()):
+            if of_parameter:
+                current[i] = np.float64(0) + changed(action, current[i], amount)
+        return current
 
-        The last has no length: it stands for the last output time, which may have an event.
+    def parameters_at(self, values: Columns, t: Floats, after: float = -math.inf) -> Columns:
+        """As `forced`, and with the changes that timed events make ``after`` some time."""
+        histories: dict[int, list[tuple[float, Any]]] = {}
+        for time, parts in self.changes.items():
+            for action, i, amount, of_parameter in parts:
+                if of_parameter and time > after:
+                    history = histories.setdefault(i, [(-math.inf, values[i])])
+                    history.append((time, changed(action, history[-1][1], amount)))
+        current = list(values)
+        for i, history in histories.items():
+            starts, levels = zip(*history, strict=True)
+            table = np.array(np.broadcast_arrays(*levels))
+            era = np.searchsorted(starts, t, side="right") - 1
+            current[i] = table[era] if table.ndim == 1 else table[era, :, 0].T
+        return self.forced(current, t)
+
+    def stops(self, values: Columns, after: float = -math.inf) -> Floats:
+        """Return the times at which the integrator starts afresh, from the first to the last.
+
+        ``values`` are one member's, as they stand ``after`` some time.
         """
         first, last = self.times[0], self.times[-1]
-        found = [curve.stops for curve in self.forcing.values()] + self._written_stops(values)
-        stops = np.unique(np.concatenate([[first, last], list(self.changes), *found]))
-        starts = stops[(first <= stops) & (stops <= last)].tolist()
-        return zip(starts, [*starts[1:], starts[-1]], strict=True)
+        if not (self.forcing or self.changes or self.system.depends_on_time):
+            return np.array([first, last])
+        found = [curve.stops_between(first, last) for curve in self.forcing.values()]
+        found += self.written_stops(values, after)
+        stops: Floats = np.unique(np.concatenate([[first, last], list(self.changes), *found]))
+        return stops
 
     def outputs_in(self, start: float, end: float) -> slice:
-        """Return the output times from the start of a stretch up to, but not at, its end."""
-        low, high = np.searchsorted(self.times, [start, end]).tolist()
+        """Return the output times from ``start`` up to, but not at, ``end``; or the last one."""
+        low, high = self.times.searchsorted((start, end)).tolist()
         return slice(low, high + 1 if start == self.times[-1] else high)
 
-    def _written_stops(self, values: Columns) -> list[Floats]:
+    def written_stops(self, values: Columns, after: float = -math.inf) -> list[Floats]:
         """The jumps and turning points of the terms that the model itself writes with ``v.t``."""
+        columns = list(np.array(values, dtype=float))
 
         def sample(signal: Compiled, t: Floats) -> Floats:
-            current = list(values)
-            for time, parts in self.changes.items():
-                for action, i, amount in parts:
-                    if action == "parameter":
-                        current[i] = np.where(t >= time, amount, current[i])
+            states = [None] * len(self.system.states)
             with np.errstate(all="ignore"):
-                (value,) = signal(t, [None] * len(self.system.states), self.forced(current, t))
-            sampled: Floats = finite_or_zero(value).clip(-1e150, 1e150)
-            return sampled
+                (value,) = signal(t, states, self.parameters_at(columns, t, after))
+            return finite_or_zero(value).clip(-_LARGEST_SIGNAL, _LARGEST_SIGNAL)
 
         stops = []
         for signal in _compiled_signals(self.system):
             # What is too rough to tabulate keeps the integrator's steps short by itself.
             with contextlib.suppress(TooRoughError):
                 function = functools.partial(sample, signal)
-                stops.append(tabulate(function, self.times, self.max_step, 1e-6).stops)
+                table = tabulate(function, self.times, self.settings.max_step, _SIGNAL_TOLERANCE)
+                stops.append(table.stops)
         return stops
 
 
+@dataclass(frozen=True, eq=False)
+class _FlatProblem(Problem):
+    rtol: float = 1e-8
+    atol: Mapping[int, float] = field(default_factory=dict)
+    max_step: float = 1.0
+    max_steps: int = 1
+
+    def __post_init__(self) -> None:
+        settings = Settings(self.rtol, self.atol, self.max_step, self.max_steps)
+        object.__setattr__(self, "settings", settings)
+
+
+def parse_problem(
+    model: Model,
+    times: Floats,
+    settings: Settings | None = None,
+    *,
+    forcing: Forcing | None = None,
+    events: Events | None = None,
+    extinction: float | Mapping[str, float] | None = None,
+    is_ensemble: bool = False,
+) -> Problem:
+    """Check what is done to a model in a run over some output times."""
+    system = system_of(model)
+    settings = settings or parse_settings(system, times[-1] - times[0])
+    curves = curves_of(forcing, model, times, settings.max_step)
+    changes, triggers, event_times, stop_time = parse_events(events, system, times)
+    for parts in (*changes.values(), *(trigger.changes for trigger in triggers)):
+        for change in parts:
+            if change.of_parameter and change.position in curves:
+                raise BadValueError(
+                    f"{list(system.parameters)[change.position]} is forced, and an event also "
+                    "changes it. Put the change in its forcing."
+                )
+    thresholds = {} if extinction is None else _thresholds(extinction, system)
+    return Problem(
+        system,
+        times,
+        settings,
+        curves,
+        changes,
+        triggers,
+        event_times,
+        stop_time,
+        thresholds,
+        is_ensemble,
+    )
+
+
+def _thresholds(extinction: float | Mapping[str, float], system: System) -> dict[int, float]:
+    """One number is for all species. By name, a pool that can be empty may have one too."""
+    bounds = zip(system.states, system.state_bounds, strict=True)
+    named = [name for name, (low, _) in bounds if low == 0]
+    allowed = named if hasattr(extinction, "keys") else system.species
+    densities, logged = by_state("extinction", extinction, system, allowed), logged_states(system)
+    return {i: math.log(each) if logged[i] else each for i, each in densities.items()}
+
+
 @per_system
-def signals(system: System) -> list[Node]:
+def timing_parameters(system: System) -> frozenset[int]:
+    """Return the positions of the parameters on which `Problem.written_stops` depends."""
+    names = {name for node in _signals(system) for name in node.inputs}
+    return frozenset(i for i, name in enumerate(system.parameters) if name in names)
+
+
+def _signals(system: System) -> list[Node]:
     """Return the steps in the rates that depend on time but on no state, and could be sudden."""
     return [
         node
@@ -156,41 +204,4 @@ def signals(system: System) -> list[Node]:
 
 @per_system
 def _compiled_signals(system: System) -> list[Compiled]:
-    return [system.equations.compile([node]) for node in signals(system)]
-
-
-def _positive(name: str, value: Any, *, finite: bool = True) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real):
-        raise BadTypeError(f"{name}={value!r} is not a number.")
-    number = float(value)
-    if not number > 0 or (finite and math.isinf(number)):
-        raise BadValueError(f"{name}={value!r} must be a positive number.")
-    return number
-
-
-def _by_state(
-    option: str, given: Any, system: System, allowed: tuple[str, ...]
-) -> dict[int, float]:
-    """Spell out an option that is one number for all, or a mapping from names to numbers."""
-    if given is None:
-        return {}
-    by_name = given if hasattr(given, "keys") else dict.fromkeys(allowed, given)
-    numbers = {}
-    for name, value in by_name.items():
-        members = [each for each in system.elements.get(name, (name,)) if each in allowed]
-        if not members:
-            raise UnknownNameError(f"{option} can't be set for {name!r}. {suggest(name, allowed)}")
-        numbers.update({system.quantity_index(m): _positive(option, value) for m in members})
-    return numbers
-
-
-def _log_thresholds(extinction: Any, system: System) -> dict[int, float]:
-    thresholds = _by_state("extinction", extinction, system, system.species)
-    for name in (system.quantities[i] for i in thresholds):
-        if name not in system.growth:
-            raise BadValueError(
-                f"{name} can't have a threshold, since it is not a factor of its own rate, and "
-                "so might grow back from zero. Name the species that can have one, as in "
-                "extinction={name: 1e-6}."
-            )
-    return {i: math.log(threshold) for i, threshold in thresholds.items()}
+    return [system.equations.compile([node]) for node in _signals(system)]

@@ -1,67 +1,54 @@
-"""The arrays that a run fills in, for one member or for many."""
-
-from typing import Any
+"""What an integrator fills in, for one member or for many."""
 
 import numpy as np
 
-from stoichweb.core.numerics.arrays import Bools, Columns, Floats
-from stoichweb.solvers.simulation.coordinates import ABSENT, decode, is_absent
+from stoichweb.core.numerics.arrays import Floats
+from stoichweb.solvers.simulation.failures import Failure
 from stoichweb.solvers.simulation.problem import Problem
-from stoichweb.solvers.simulation.switches import IDLE, limiting_options
+from stoichweb.solvers.simulation.settings import SCIPY_METHODS
 
-# Options closer than this share of their terms are reported as colimiting.
-_TIE = 1e-12
+METHODS = (*SCIPY_METHODS, "batched Runge-Kutta", "compiled Runge-Kutta", "compiled Rosenbrock")
+BATCHED, COMPILED_EXPLICIT, COMPILED_STIFF = range(len(SCIPY_METHODS), len(METHODS))
 
 
 class Record:
-    """Output by name, then member, then time. What was not reached is NaN or `IDLE`."""
+    """The coordinates at the output times, and what happened between them."""
 
     def __init__(self, problem: Problem, members: int) -> None:
-        system, times = problem.system, len(problem.times)
-        self.quantities = np.full((len(system.quantities), members, times), np.nan)
-        self.limiting = np.full((len(system.kinks), members, times), IDLE, dtype=np.int16)
-        # When each state first fell below its extinction threshold.
-        self.extinctions = np.full((len(system.states), members), np.nan)
-        # Why each member that failed did so.
-        self.reasons: dict[int, str] = {}
+        states, times = len(problem.system.states), len(problem.times)
+        # By state, member and time. It is NaN from where a member's run ended.
+        self.z = np.empty((states, members, times))
+        # Each member's position in `METHODS`.
+        self.methods = np.zeros(members, dtype=np.int8)
+        # When each state of each member was first set to zero, if there are thresholds.
+        self.extinctions = np.full((states if problem.thresholds else 0, members), np.nan)
+        # By member and time, for each parameter that an event at a density changes.
+        self.parameters = {
+            change.position: np.full((members, times), np.nan)
+            for trigger in problem.triggers
+            for change in trigger.changes
+            if change.of_parameter
+        }
+        # These go by member: the time and position of each event at a density that acted; the
+        # time and coordinates at which an event ended the run; and why it failed.
+        self.crossings: dict[int, list[tuple[float, int]]] = {}
+        self.stops: dict[int, tuple[float, Floats]] = {}
+        self.failures: dict[int, Failure] = {}
 
-    def observe(
-        self, problem: Problem, members: Any, outputs: slice, z: Floats, values: Columns
-    ) -> Bools:
-        """Store coordinates that go by name, time and member. Return which quantities are NaN."""
-        system = problem.system
-        t = problem.times[outputs, None]
-        values = problem.forced(values, t)
-        seen = decode(system, z, floored=True)
-        derived = system.evaluate("derived", t, seen, values)
-        for row, term in zip(derived, system.derived.values(), strict=True):
-            if term.nonnegative:  # more than integration error would have ended the run
-                np.maximum(row, 0.0, out=row)
-        quantities = np.concatenate([decode(system, z), derived])
-        self.quantities[:, members, outputs] = quantities.swapaxes(1, 2)
-        least = limiting_options(system, t, seen, values, _TIE)
-        self.limiting[:, members, outputs] = least.swapaxes(1, 2)
-        undefined: Bools = np.isnan(quantities)
-        return undefined
-
-    def remove_rare(
-        self, problem: Problem, members: Any, t: Any, z: Floats, margins: Any = None
-    ) -> Bools:
-        """Make absent, in place, each species below its threshold. Return whose ``z`` changed."""
-        changed = np.zeros(z.shape[1], dtype=bool)
-        for i, threshold in problem.log_thresholds.items():
-            rare = (z[i] < threshold + (0 if margins is None else margins[i])) & ~is_absent(z[i])
-            if rare.any():
-                z[i, rare] = ABSENT
-                earlier = self.extinctions[i, members]
-                self.extinctions[i, members] = np.fmin(earlier, np.where(rare, t, np.nan))
-                changed |= rare
-        return changed
+    def end_of(self, member: int) -> float:
+        """Return when a member failed or was stopped, or else infinity."""
+        if member in self.failures:
+            return self.failures[member].time
+        return self.stops[member][0] if member in self.stops else np.inf
 
     def insert(self, start: int, other: "Record") -> None:
         """Copy in another record, whose first member has the position ``start`` here."""
-        members = slice(start, start + other.extinctions.shape[1])
-        self.quantities[:, members] = other.quantities
-        self.limiting[:, members] = other.limiting
+        members = slice(start, start + len(other.methods))
+        self.z[:, members] = other.z
+        self.methods[members] = other.methods
         self.extinctions[:, members] = other.extinctions
-        self.reasons.update({start + member: why for member, why in other.reasons.items()})
+        for position, values in other.parameters.items():
+            self.parameters[position][members] = values
+        self.crossings |= {start + member: each for member, each in other.crossings.items()}
+        self.stops |= {start + member: each for member, each in other.stops.items()}
+        self.failures |= {start + member: each for member, each in other.failures.items()}

@@ -1,241 +1,287 @@
-"""Running one member from start to end, and saying why if that can't be done."""
+"""Running one member from start to end with SciPy, and saying why if that can't be done.
 
+A stretch goes from one stop to the next. It is integrated in segments, so that memory doesn't
+grow with the steps, and a segment ends early where a level is crossed.
+"""
+
+import math
+from collections import deque
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from stoichweb.core.numerics.arrays import Floats, stack
-from stoichweb.solvers.simulation.coordinates import (
-    NEGATIVE,
-    TOO_RARE,
-    UNBOUNDED,
-    decode,
-    encode,
-    is_absent,
-)
-from stoichweb.solvers.simulation.events import apply
+from stoichweb.core.numerics.arrays import Bools, Floats
+from stoichweb.solvers.simulation import diagnosis
+from stoichweb.solvers.simulation.coordinates import zero_coordinates
+from stoichweb.solvers.simulation.crossings import Levels
+from stoichweb.solvers.simulation.curves import resolution
+from stoichweb.solvers.simulation.events import Change, apply
+from stoichweb.solvers.simulation.failures import Cause, Failure
 from stoichweb.solvers.simulation.flow import Flow
-from stoichweb.solvers.simulation.integrators import GAVE_UP, OUT_OF_STEPS, advance
-from stoichweb.solvers.simulation.paths import Path, crossing_times, with_troughs
-from stoichweb.solvers.simulation.problem import Problem
-from stoichweb.solvers.simulation.record import Record
-from stoichweb.solvers.simulation.switches import IDLE, SwitchLog
+from stoichweb.solvers.simulation.integrators import advance
+from stoichweb.solvers.simulation.lsoda import Trouble
+from stoichweb.solvers.simulation.outputs import Outputs
+from stoichweb.solvers.simulation.paths import Path
+from stoichweb.solvers.simulation.problem import Problem, timing_parameters
+from stoichweb.solvers.simulation.record import METHODS, Record
+from stoichweb.solvers.simulation.settings import LEAST_PROGRESS, MAX_STEPS
+from stoichweb.solvers.simulation.switches import SwitchLog
 
-_ONLY = slice(0, 1)
-_UNDEFINED = "is undefined"
-_NO_RATE = "has no finite rate"
-_TOO_FAST = "changes too fast to follow"
-_OVERDRAWN = "is pushed out of its bounds by an event"
-_CHECK_DIVISIONS = "Look for 0/0, a division by zero, or a root or logarithm of a negative number."
-_REMEDIES = {
-    NEGATIVE: "It is declared non-negative, as a nutrient budget is. Check that the initial "
-    "values, and any forcing or event, stay within what the model allows.",
-    UNBOUNDED: "Nothing in the model holds it back at these values. Check them, or end earlier.",
-    TOO_RARE: "A ratio of such densities can't be computed. End earlier, or let rare species "
-    "die out, as with extinction=1e-30.",
-    _UNDEFINED: _CHECK_DIVISIONS,
-    _NO_RATE: _CHECK_DIVISIONS,
-    _TOO_FAST: "Its rate may become infinite or undefined there, or flip between two values.",
-    _OVERDRAWN: "To take a share of what there is, use scale.",
-}
-
-
-class Failure(NamedTuple):
-    """When a run ended early, which quantity was the cause, and what it did."""
-
-    time: float
-    quantity: str
-    cause: str
-    state: Floats
-
-    @property
-    def reason(self) -> str:
-        return f"{self.quantity} {self.cause} at t={self.time:.6g}"
-
-    @property
-    def remedy(self) -> str:
-        if "max_steps" in self.cause:
-            return "For a long run, raise max_steps; otherwise look for a rate that flips sign."
-        return _REMEDIES.get(self.cause, "The equations lead out of the declared range.")
+# The most output times in a segment, and the most steps: a fraction of a second of each method.
+_SEGMENT_OUTPUTS, _SEGMENT_STEPS, _SEGMENT_STEPS_ONE_BY_ONE = 100_000, 50_000, 2_000
+# What lies past a crossing is wasted. So while levels are watched, the first segment is this share
+# of the run, and one after a crossing this many times as long as it took to get there.
+_FIRST_REACH, _REACH_AFTER_CROSSING = 1 / 16, 1.5
+# One that takes this share of the steps allowed may be crawling along a jump.
+_BUSY = 0.1
+# A segment is at most this many times as long as the last.
+_MOST_GROWTH = 4
+# Events chatter if this many in a row take less than this share of the run.
+_CHATTER_EVENTS, _CHATTER_SHARE = 100, 1e-4
 
 
 class _Ended(Exception):
-    """Carries a `Failure` out of the run."""
+    """Leaves a run that has failed or was stopped."""
 
 
-class SingleRun:
-    """Runs one member. ``record``, ``log`` and ``failure`` then hold what happened."""
+def run_alone(
+    problem: Problem, values: Sequence[float], z: Floats, log: SwitchLog | None = None
+) -> Record:
+    """Return the record of one member, which starts at the vector ``z``."""
+    run = _SingleRun(problem, values, z, log)
+    with np.errstate(all="ignore"):
+        try:
+            run.integrate()
+        except _Ended:
+            run.blank_the_rest()
+        if undefined := Outputs(problem, run.record, values).first_undefined():
+            run.record.failures[0] = undefined
+            run.record.stops.clear()
+            run.blank_the_rest()
+    return run.record
+
+
+def _most_steps(method: str) -> int:
+    return _SEGMENT_STEPS if method == "LSODA" else _SEGMENT_STEPS_ONE_BY_ONE
+
+
+class _SingleRun:
+    """One member as it stands at the time ``_t``, and its record so far."""
 
     def __init__(
-        self, problem: Problem, values: Sequence[float], initial: Floats, *, switches: bool = True
+        self, problem: Problem, values: Sequence[float], z: Floats, log: SwitchLog | None
     ) -> None:
-        self.problem = problem
-        self.record = Record(problem, 1)
-        self.log = SwitchLog()
-        self.failure: Failure | None = None
-        self._wants_switches = switches
-        self._values = list(np.array(values, dtype=float))
-        self._z = encode(problem.system, initial[:, None])
-        try:
-            with np.errstate(all="ignore"):
-                for start, end in problem.stretches(self._values):
-                    self._apply_events(start)
-                    while (resumed := self._cross(start, end)) is not None:
-                        start = resumed
-        except _Ended as ended:
-            self.failure = failure = ended.args[0]
-            self.record.reasons[0] = failure.reason
-            self.record.quantities[..., problem.times >= failure.time] = np.nan
-            self.record.limiting[..., problem.times >= failure.time] = IDLE
+        self.problem, self.record, self._log = problem, Record(problem, 1), log
+        self._t, self._last = float(problem.times[0]), float(problem.times[-1])
+        self._z, self._values = z.reshape(-1, 1).copy(), list(np.array(values, dtype=float))
+        self._stops = problem.stops(self._values)
+        self._method = problem.settings.method or "LSODA"
+        self.record.methods[0] = METHODS.index(self._method)
+        self._start = z
+        # The longest that the next segment may be, and when a level was last crossed.
+        self._levels, self._reach, self._crossed_at = None, math.inf, self._t
+        if problem.triggers or problem.thresholds:
+            self._levels = Levels(problem, self._flow(self._t), self._z)
+            self._reach = _FIRST_REACH * (self._last - self._t)
+        self._recent_events: deque[float] = deque(maxlen=_CHATTER_EVENTS)
+        # The steps spent of the budget, and since when.
+        self._spent, self._since = 0, self._t
 
-    def _end(self, time: float, quantity: str, cause: str, z: Floats) -> _Ended:
-        state = decode(self.problem.system, z).ravel()
-        return _Ended(Failure(float(time), quantity, cause, state))
-
-    def _apply_events(self, time: float) -> None:
-        before = self._z.copy()
-        system = self.problem.system
-        apply(self.problem.changes.get(time, ()), system, self._z, self._values)
-        for i in np.flatnonzero(np.isnan(self._z)):
-            raise self._end(time, system.quantities[i], _OVERDRAWN, before)
-
-    def _cross(self, start: float, end: float) -> float | None:
-        """Go to the end of a stretch; or only to an extinction, and return its time."""
+    def integrate(self) -> None:
         problem = self.problem
-        self.record.remove_rare(problem, _ONLY, start, self._z)
-        flow = Flow(problem, self._values, self._z, start, end)
-        z = self._z[:, 0]
-        outputs = problem.outputs_in(start, end)
-        wanted = np.append(problem.times[outputs] - start, flow.span)
-        self._check_start(flow)
+        self._arrive_at_stop()
+        while self._t < self._last:
+            start, end = self._t, self._next_stop()
+            self._spent, self._since = 0, start
+            while self._t < end:
+                self._segment(end, end - start)
+                end = min(end, self._next_stop()) if self._t < end else end
+            self._arrive_at_stop()
+        # What happens at the last time can still set off an event or break a limit.
+        if problem.changes or problem.forcing or problem.triggers or problem.system.depends_on_time:
+            while not self._begin(self._last):
+                pass
+        self._store(slice(-1, None), self._z)
 
-        method = problem.method or "LSODA"
-        path = advance(flow, z, wanted, method)
-        ending = self._ending(flow, path)
-        unexplained = ending is not None and ending[1].args[0].cause == _TOO_FAST
-        if unexplained and path.trouble == GAVE_UP and problem.method is None:
-            method = "Radau"
-            path = advance(flow, z, wanted, method)
-            ending = self._ending(flow, path)
-        until = ending[0] if ending else flow.span
-        loss = self._first_extinction(flow, path, method, until)
-        if loss:
-            ending, until = None, loss[0]
+    def blank_the_rest(self) -> None:
+        """Forget what lies beyond the end of a run that ended early."""
+        record, end = self.record, self.record.end_of(0)
+        first = self.problem.times.searchsorted(end, side="right" if record.stops else "left")
+        record.z[..., first:] = np.nan
+        record.extinctions[record.extinctions > end] = np.nan
+        record.crossings = {0: [each for each in record.crossings.get(0, []) if each[0] <= end]}
 
-        if self._wants_switches:
-            self.log.follow(flow, path, until)
-        reached = path.outputs[:, : len(wanted) - 1, None]
-        if ending or loss:
-            reached = reached[:, : np.searchsorted(problem.times[outputs], start + until)]
-        self._observe(slice(outputs.start, outputs.start + reached.shape[1]), reached)
-        if ending:
-            raise ending[1]
-        if loss:
-            _, species, self._z = loss
-            time = min(start + until, end)
-            self._z[species] = problem.log_thresholds[species] - 1  # so it is removed on resuming
-            if time < end:
-                return time
-            self.record.remove_rare(problem, _ONLY, end, self._z)
-        else:
-            self._z = path.outputs[:, -1:].copy()
-        return None
+    def _next_stop(self) -> float:
+        return float(self._stops[self._stops.searchsorted(self._t, side="right")])
 
-    def _observe(self, outputs: slice, z: Floats) -> None:
-        if not z.size:
+    def _flow(self, end: float) -> Flow:
+        return Flow(self.problem, list(self._values), self._z, self._t, end)
+
+    def _fail(self, failure: Failure) -> _Ended:
+        self.record.failures[0] = failure
+        return _Ended()
+
+    def _store(self, outputs: slice, z: Floats) -> None:
+        self.record.z[:, 0, outputs] = z
+        for i, values in self.record.parameters.items():
+            values[0, outputs] = self._values[i]
+
+    def _arrive_at_stop(self) -> None:
+        problem = self.problem
+        self._apply(problem.changes.get(self._t, ()))
+        if problem.thresholds and (
+            self._t == problem.times[0] or self._t in problem.changes or self._dwindling()
+        ):
+            self._remove_rare()
+        if self._t == problem.stop_time:
+            raise self._stop()
+
+    def _stop(self) -> _Ended:
+        if failure := diagnosis.failure_at_start(self._flow(self._t), self._z):
+            return self._fail(failure)
+        following = int(self.problem.times.searchsorted(self._t))
+        self._store(slice(following, following + 1), self._z)
+        self.record.stops[0] = self._t, self._z[:, 0]
+        return _Ended()
+
+    def _apply(self, changes: Sequence[Change]) -> None:
+        system, before = self.problem.system, self._z[:, 0].copy()
+        for change in changes:
+            apply([change], system, self._z, self._values)
+            values = self._values if change.of_parameter else self._z[:, 0]
+            if math.isnan(values[change.position]):
+                names = system.parameters if change.of_parameter else system.states
+                name = list(names)[change.position]
+                raise self._fail(Failure(self._t, name, Cause.OVERDRAWN, before))
+
+    def _rare(self) -> list[int]:
+        """The states that are under their thresholds, but not zero."""
+        zeros, z = zero_coordinates(self.problem.system), self._z[:, 0]
+        return [i for i, level in self.problem.thresholds.items() if zeros[i] < z[i] < level]
+
+    def _dwindling(self) -> bool:
+        """Tell whether a state that was fed, but not up to its threshold, is falling again."""
+        rare = self._rare()
+        return bool(rare) and bool((self._flow(self._t).rates(0.0, self._z)[rare] < 0).any())
+
+    def _remove_rare(self, *crossed: int) -> None:
+        """All go at once, or the stages of one population would keep each other alive."""
+        for i in (*crossed, *self._rare()):
+            self._z[i] = zero_coordinates(self.problem.system)[i]
+            self.record.extinctions[i] = np.fmin(self.record.extinctions[i], self._t)
+
+    def _begin(self, end: float) -> Flow | None:
+        """Return the flow from here; or None, having acted on levels that a jump has crossed."""
+        flow = self._flow(end)
+        if self._levels and (beyond := self._levels.arm(flow, 0.0, self._z)[0]).any():
+            self._trigger(self._levels, beyond, flow, 0.0)
+            return None
+        if failure := diagnosis.failure_at_start(flow, self._z):
+            raise self._fail(failure)
+        return flow
+
+    def _segment(self, end: float, stretch: float) -> None:
+        """Go towards the end of a stretch, which has some length."""
+        times, start, levels = self.problem.times, self._t, self._levels
+        end = min(end, start + max(self._reach, resolution(times)))
+        outputs = self.problem.outputs_in(start, end)
+        if outputs.stop - outputs.start > _SEGMENT_OUTPUTS:
+            outputs = slice(outputs.start, outputs.start + _SEGMENT_OUTPUTS)
+            end = float(times[outputs.stop])
+        if not (flow := self._begin(end)):
             return
-        undefined = self.record.observe(self.problem, _ONLY, outputs, z, self._values)[..., 0]
-        for n, i in np.argwhere(undefined.T)[:1]:
-            name = self.problem.system.quantities[i]
-            raise self._end(self.problem.times[outputs][n], name, _UNDEFINED, z[:, n])
+        wanted = np.concatenate([times[outputs] - start, [flow.span]])
+        path, method, failure = self._advance(flow, wanted, stretch)
+        until = failure.time - start if failure else float(path.elapsed[-1])
+        crossing = levels.first_crossing(flow, path, until, method) if levels else None
+        if self._log:
+            self._log.follow(flow, path, crossing.elapsed if crossing else until)
+        count = min(path.outputs.shape[1], len(wanted) - 1)
+        self._store(slice(outputs.start, outputs.start + count), path.outputs[:, :count])
 
-    def _check_start(self, flow: Flow) -> None:
-        system, z = self.problem.system, self._z
-        rates, margins, _ = flow.diagnostics(0.0, z)
-        for i in np.flatnonzero(margins < 0):
-            raise self._end(flow.start, *flow.equations.limits[i][:2], z)
-        for i in np.flatnonzero(~np.isfinite(rates)):
-            t, values = flow.inputs(0.0)
-            seen = decode(system, z, floored=True)
-            for j in np.flatnonzero(np.isnan(system.evaluate("derived", t, seen, values))):
-                raise self._end(flow.start, list(system.derived)[j], _UNDEFINED, z)
-            raise self._end(flow.start, system.quantities[i], _NO_RATE, z)
+        if levels and crossing:
+            row, elapsed, self._z = crossing
+            self._t = min(start + elapsed, end)
+            shortest = self._reach / _MOST_GROWTH
+            self._reach = max(_REACH_AFTER_CROSSING * (self._t - self._crossed_at), shortest)
+            self._crossed_at = self._t
+            self._spent, self._since = 0, self._t
+            if row < len(self.problem.triggers):
+                due = levels.arm(flow, elapsed, self._z).any(axis=0)
+                due[row] = True
+                self._trigger(levels, due, flow, elapsed)
+            else:
+                self._remove_rare(levels.quantities[row])
+        elif failure:
+            raise self._fail(failure)
+        else:
+            self._t = min(start + until, end) if path.trouble else end
+            self._z = (path.z if path.trouble else path.outputs)[:, -1:].copy()
+            # LSODA can't pause without losing its outputs, so aim at half the steps allowed.
+            fitting = until * _most_steps(method) / 2 / max(path.steps, 1)
+            busy = path.steps > _most_steps(method) * _BUSY
+            self._reach = min(fitting if busy else math.inf, _MOST_GROWTH * self._reach)
 
-    def _ending(self, flow: Flow, path: Path) -> tuple[float, _Ended] | None:
-        """Return the elapsed time past which a path can't be used, and why, if there is one."""
-        found = [each for each in (self._breach(flow, path), self._too_rare(flow, path)) if each]
-        return min(found, key=lambda each: each[0]) if found else self._trouble(flow, path)
+    def _advance(
+        self, flow: Flow, wanted: Floats, stretch: float
+    ) -> tuple[Path, str, Failure | None]:
+        """Return a segment's path, the method that found it, and why the run ends, if it does."""
+        settings, method = self.problem.settings, self._method
+        path, failure = self._attempt(flow, wanted, method)
+        # LSODA starts as a non-stiff method, and in a very stiff state it may never change.
+        if not (failure or settings.method) and self._crawls(path, stretch):
+            blame = diagnosis.failure_to_go_on(flow, path, self._start, out_of_steps=False)
+            if blame.cause is Cause.UNBOUNDED:
+                return path, method, blame
+            second, its_failure = self._attempt(flow, wanted, "Radau")
+            if its_failure or not second.trouble or second.elapsed[-1] > path.elapsed[-1]:
+                path, failure, method = second, its_failure, "Radau"
+                self.record.methods[0] = METHODS.index(method)
+        return path, method, failure or self._stalled(flow, path, stretch)
 
-    def _too_rare(self, flow: Flow, path: Path) -> tuple[float, _Ended] | None:
-        for point, i in np.argwhere(flow.too_rare(path.elapsed, path.z).T)[:1]:
-            elapsed, name = float(path.elapsed[point]), flow.problem.system.quantities[i]
-            return elapsed, self._end(flow.start + elapsed, name, TOO_RARE, path.z[:, point])
+    def _attempt(self, flow: Flow, wanted: Floats, method: str) -> tuple[Path, Failure | None]:
+        most = min(_most_steps(method), max(self.problem.settings.max_steps - self._spent, 1))
+        path = advance(flow, self._z[:, 0], wanted, method, most)
+        failure = diagnosis.failure_on(flow, path)
+        if not failure and (path.trouble or path.steps > _most_steps(method) * _BUSY):
+            failure = diagnosis.sliding(flow, path)
+        return path, failure
+
+    def _crawls(self, path: Path, stretch: float) -> bool:
+        """Tell whether a path broke off, or has a pace at which the run would stall."""
+        if path.trouble is not Trouble.OUT_OF_STEPS:
+            return path.trouble is Trouble.GAVE_UP
+        return bool(path.elapsed[-1] / path.steps * MAX_STEPS < LEAST_PROGRESS * stretch)
+
+    def _stalled(self, flow: Flow, path: Path, stretch: float) -> Failure | None:
+        """Count the steps of a path. Return a failure unless the run may go on."""
+        reached, settings = flow.start + path.elapsed[-1], self.problem.settings
+        if path.trouble in (Trouble.STUCK, Trouble.GAVE_UP):
+            return diagnosis.failure_to_go_on(flow, path, self._start, out_of_steps=False)
+        self._spent += path.steps
+        if self._spent >= settings.max_steps and reached < self._last:
+            if settings.stalled(reached - self._since, stretch):
+                return diagnosis.failure_to_go_on(flow, path, self._start, out_of_steps=True)
+            self._spent, self._since = 0, reached
         return None
 
-    def _breach(self, flow: Flow, path: Path) -> tuple[float, _Ended] | None:
-        """Find the first elapsed time at which a path passes one of the equations's limits."""
-        past = flow.diagnostics(path.elapsed, path.z).margins < 0
-        if not past.any():
-            return None
-        after = np.flatnonzero(past.any(axis=0))[:1]
-        broken = np.flatnonzero(past[:, after[0]])
+    def _trigger(self, levels: Levels, due: Bools, flow: Flow, elapsed: float) -> None:
+        """Let some events at a density act, here and now."""
+        problem = self.problem
+        triggers = [problem.triggers[row] for row in np.flatnonzero(due)]
+        self._recent_events.append(self._t)
+        took = (self._t - self._recent_events[0]) / (self._last - problem.times[0])
+        if len(self._recent_events) == _CHATTER_EVENTS and took < _CHATTER_SHARE:
+            name = problem.system.quantities[triggers[0].quantity]
+            raise self._fail(Failure(self._t, name, Cause.CHATTER, self._z[:, 0]))
 
-        def margin(elapsed: Floats, z: Floats) -> Floats:
-            least: Floats = flow.diagnostics(elapsed, z).margins[broken].min(axis=0)
-            return least
-
-        elapsed = float(crossing_times(flow, path, after, margin)[0])
-        quantity, cause, _ = flow.equations.limits[broken[0]]
-        last_good = path.z[:, max(after[0] - 1, 0)]
-        return elapsed, self._end(flow.start + elapsed, quantity, cause, last_good)
-
-    def _trouble(self, flow: Flow, path: Path) -> tuple[float, _Ended] | None:
-        """Blame an integrator's early stop on the state that was changing fastest."""
-        if not path.trouble:
-            return None
-        elapsed, z = float(path.elapsed[-1]), path.z[:, -1:]
-        rates = stack(flow.rate_rows(elapsed, z), 1)
-        speed = np.abs(rates) / (flow.atol + flow.rtol * np.abs(z))
-        i = int(np.where(np.isnan(speed), np.inf, speed).argmax())
-        size, first = np.abs(decode(flow.problem.system, path.z[:, [-1, 0]])).T
-        huge = size.max() > 1e100
-        if huge:  # it has swamped the others, whichever of them is the fastest
-            i = int(size.argmax())
-        exploding = size[i] > 1e4 * first[i] and speed[i, 0] * flow.problem.rtol * elapsed > 1e6
-        if path.trouble == OUT_OF_STEPS:
-            cause = f"has used up max_steps={flow.problem.max_steps:,}"
-        elif exploding or huge:
-            cause = UNBOUNDED
-        else:
-            cause = _TOO_FAST
-        name = flow.problem.system.quantities[i]
-        return elapsed, self._end(flow.start + elapsed, name, cause, z)
-
-    def _first_extinction(
-        self, flow: Flow, path: Path, method: str, until: float
-    ) -> tuple[float, int, Floats] | None:
-        """Return the elapsed time, the species and the coordinates of the first one, if any."""
-        falls = {i: _fall_time(flow, path, i) for i in self.problem.log_thresholds}
-        crossings = [(elapsed, i) for i, elapsed in falls.items() if elapsed <= until]
-        if not crossings:
-            return None
-        elapsed, i = min(crossings)
-        z = advance(flow, path.z[:, 0], np.array([elapsed]), method).z[:, -1:]
-        # One step of Newton's method removes the error of the interpolation.
-        rates = stack(flow.rate_rows(elapsed, z), 1)
-        shift = float((self.problem.log_thresholds[i] - z[i, 0]) / rates[i, 0])
-        if abs(shift) < 1e-4 * elapsed and elapsed + shift <= until:
-            return elapsed + shift, i, z + shift * rates
-        return elapsed, i, z.copy()
-
-
-def _fall_time(flow: Flow, path: Path, i: int) -> float:
-    """Return the elapsed time at which a species falls below its threshold, or infinity."""
-    threshold = flow.problem.log_thresholds[i]
-    path = with_troughs(flow, path, i)
-    below = path.z[i] < threshold
-    if is_absent(path.z[i, 0]) or not below.any():
-        return np.inf
-    after = np.flatnonzero(below)[:1]
-    return float(crossing_times(flow, path, after, lambda _, z: z[i] - threshold)[0])
+        before = levels.gaps(flow, elapsed, self._z)[:, 0]
+        changes = [change for trigger in triggers for change in trigger.changes]
+        self.record.crossings.setdefault(0, []).extend((self._t, each.event) for each in triggers)
+        self._apply(changes)
+        self._remove_rare()
+        levels.acted(due, before, levels.gaps(flow.with_values(self._values), elapsed, self._z))
+        if any(trigger.stop for trigger in triggers):
+            raise self._stop()
+        if timing_parameters(problem.system) & {c.position for c in changes if c.of_parameter}:
+            self._stops = problem.stops(self._values, after=self._t)

@@ -1,7 +1,8 @@
 """Which option of each minimum is the least, and when that changes."""
 
+import copy
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,13 @@ from stoichweb.core.system import System, per_system
 from stoichweb.solvers.simulation.coordinates import decode, finite_or_zero, is_absent
 from stoichweb.solvers.simulation.flow import Flow
 from stoichweb.solvers.simulation.paths import Path, crossing_times
+from stoichweb.solvers.simulation.problem import Problem
+
+# A lead of fewer tolerances than this, and at most this share of its terms, is no switch: or a
+# run that settles on a kink would report thousands.
+_LEAST_LEAD, _LARGEST_LEAST_LEAD = 10, 1e-3
+# Paths are kept, and searched only if asked, until they have this many points.
+_MOST_WAITING = 2000
 
 
 @dataclass(frozen=True)
@@ -47,7 +55,9 @@ def _options_and_sizes(system: System, k: int) -> Compiled:
     return equations.compile([*options, *map(magnitude, options)])
 
 
-def _options(system: System, k: int, t: Any, states: Floats, values: Columns) -> list[Floats]:
+def _options(
+    system: System, k: int, t: float | Floats, states: Floats, values: Columns
+) -> list[Floats]:
     both = stack(_options_and_sizes(system, k)(t, states, values), states.shape[1:])
     return [both[: len(both) // 2], both[len(both) // 2 :]]
 
@@ -60,7 +70,7 @@ def least_option(options: Floats, sizes: Floats, tolerance: float) -> Ints:
 
 
 def limiting_options(
-    system: System, t: Any, states: Floats, values: Columns, tolerance: float
+    system: System, t: float | Floats, states: Floats, values: Columns, tolerance: float
 ) -> Ints:
     """Return a row for each kink: its `least_option`, or `IDLE` where it shapes no rate."""
     least = np.full((len(system.kinks), *states.shape[1:]), IDLE, dtype=OPTION)
@@ -83,19 +93,49 @@ def limiting_options(
 class SwitchLog:
     """Gathers one member's switches, path by path."""
 
-    def __init__(self) -> None:
-        self.switches: list[Switch] = []
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._found: list[Switch] = []
         self._current: dict[int, int] = {}
+        self._waiting: list[tuple[Flow, Path, float]] = []
+        self._points = 0
 
     def follow(self, flow: Flow, path: Path, until: float) -> None:
-        """Note the switches on a path up to an elapsed time."""
+        """Take in a path up to an elapsed time."""
+        if self._problem.system.kinks:
+            self._waiting.append((flow, path, until))
+            self._points += len(path.elapsed)
+            if self._points > _MOST_WAITING:
+                self._search_waiting()
+
+    def follow_steps(self, values: Sequence[float], t: Floats, z: Floats) -> None:
+        """Take in steps between two stops, of a member that had some values at its start."""
+        current = self._problem.parameters_at(list(np.array(values)), t[0])
+        with np.errstate(all="ignore"):
+            flow = Flow(self._problem, current, z[:, :1], float(t[0]), float(t[-1]))
+        self.follow(flow, Path(z[:, :0], t - t[0], z.copy()), flow.span)
+
+    def switches(self) -> list[Switch]:
+        """Return all so far. This changes nothing, so that threads can share a result."""
+        log = copy.copy(self)
+        log._found, log._current = list(self._found), dict(self._current)
+        log._search_waiting()
+        return log._found
+
+    def _search_waiting(self) -> None:
+        with np.errstate(all="ignore"):
+            for each in self._waiting:
+                self._search(*each)
+        self._waiting, self._points = [], 0
+
+    def _search(self, flow: Flow, path: Path, until: float) -> None:
         system = flow.problem.system
         gone = is_absent(path.z[:, 0])
         absent = tuple(name for name in system.growth if gone[system.quantity_index(name)])
         acting = system.acting_kinks(absent)
         self._current = {k: option for k, option in self._current.items() if k in acting}
         found = [switch for k in acting for switch in self._of_kink(k, flow, path, until)]
-        self.switches += sorted(found, key=lambda switch: switch.time)
+        self._found += sorted(found, key=lambda switch: switch.time)
 
     def _of_kink(self, k: int, flow: Flow, path: Path, until: float) -> list[Switch]:
         system = flow.problem.system
@@ -104,10 +144,10 @@ class SwitchLog:
             t, values = flow.inputs(elapsed)
             return _options(system, k, t, decode(system, z, floored=True), values)
 
-        # A lead smaller than the integration error is no switch, or a run that settles on a
-        # kink would report thousands.
         options, sizes = options_at(path.elapsed, path.z)
-        least = least_option(options, sizes, min(10 * flow.problem.rtol, 1e-3))
+        least = least_option(
+            options, sizes, min(_LEAST_LEAD * flow.problem.settings.rtol, _LARGEST_LEAST_LEAD)
+        )
         clear = np.flatnonzero(least != TIED)
         if not clear.size:
             return []
