@@ -50,7 +50,7 @@ def number(cell: Cell, decimal: str) -> float | None:
 
 def is_value(cell: Cell) -> bool:
     """Tell whether a cell holds a number or a date, and so is unlikely to be a column's name."""
-    return any(number(cell, mark) is not None for mark in ".,") or _is_date(cell)
+    return any(number(cell, mark) is not None for mark in ".,") or is_date(cell)
 
 
 def decimal_marks(cells: Iterable[Cell]) -> set[str]:
@@ -74,8 +74,8 @@ def convert(
     pandas = require("pandas")
     distinct = {cell: line for line, cell in reversed(list(cells.items()))}
     values: Mapping[Cell, object] = {cell: cell for cell in distinct}
-    if distinct and all(map(_is_date, distinct)):
-        values = _dates(name, distinct, dayfirst)
+    if distinct and all(map(is_date, distinct)):
+        values = read_dates(name, distinct, dayfirst)
     elif all(str(cell).lower() in _TRUTH for cell in distinct):
         values = {cell: _TRUTH[str(cell).lower()] for cell in distinct}
     elif 2 * sum(map(is_value, distinct)) >= len(distinct):
@@ -107,12 +107,13 @@ def _decimal_mark(name: str, lines: Mapping[Cell, int], of_file: set[str]) -> st
     )
 
 
-def _is_date(cell: Cell) -> bool:
+def is_date(cell: object) -> bool:
+    """Tell whether a cell is text with the form of a date."""
     forms = (_YEAR_FIRST, _YEAR_LAST, _MONTH_NAMED)
     return isinstance(cell, str) and any(form.fullmatch(cell) for form in forms)
 
 
-def _dates(name: str, lines: Mapping[Cell, int], dayfirst: bool | None) -> dict[Cell, object]:
+def read_dates(name: str, lines: Mapping[Cell, int], dayfirst: bool | None) -> dict[Cell, object]:
     pandas = require("pandas")
     year_last = {cell: match for cell in lines if (match := _YEAR_LAST.fullmatch(str(cell)))}
     if dayfirst is None:
