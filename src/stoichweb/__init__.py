@@ -9,6 +9,7 @@ from stoichweb.analysis.bifurcations import BifurcationPoint, Branch, Diagram, b
 from stoichweb.analysis.boundaries import Boundaries, BoundaryPoint, Curve, boundaries
 from stoichweb.analysis.checks import ModelCheck, ModelProblem, check
 from stoichweb.analysis.cycles import CycleBranch, LimitCycle, NoCycleError, limit_cycle
+from stoichweb.analysis.fitting import Fit, FitError, fit
 from stoichweb.analysis.indices import BatchTrophicIndices, TrophicIndices, trophic_indices
 from stoichweb.analysis.sensitivities import (
     BatchSensitivities,
@@ -133,6 +134,9 @@ __all__ = [
     "Symbols",
     "read_table",
     "BoundaryPoint",
+    "fit",
+    "Fit",
+    "FitError",
     # Modules
     "models",
     "plot",
