@@ -6,6 +6,7 @@ the axes. None changes a global setting.
 
 from stoichweb.plot.courses import time_series
 from stoichweb.plot.diagrams import bifurcation_diagram
+from stoichweb.plot.fits import fit_profiles, fit_residuals, fitted_curves
 from stoichweb.plot.gradients import gradient
 from stoichweb.plot.maps import boundaries, regime_map
 from stoichweb.plot.phases import phase_plane
@@ -19,4 +20,7 @@ __all__ = [
     "regime_map",
     "resource_plane",
     "time_series",
+    "fitted_curves",
+    "fit_residuals",
+    "fit_profiles",
 ]
