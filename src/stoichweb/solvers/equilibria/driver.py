@@ -30,6 +30,7 @@ from stoichweb.solvers.equilibria.steady import (
     OK,
     SEVERAL,
     Steady,
+    find_stable,
     find_steady,
     pick_steady,
 )
@@ -147,7 +148,9 @@ def steady_state(
     if isinstance(model, Batch):
         parts = [each for _, each in in_chunks(find_steady, model, executor, progress)]
         return BatchSteadyState(model, Steady.join(parts))
-    found, listed = solve_one(model_of(model, "steady_state"))
+    model = model_of(model, "steady_state")
+    found = find_stable(system_of(model), columns_of(model), 1)
+    listed = equilibria_of(model, found.roots, found.complete[0])
     status = pick_steady(found).status[0]
     if status == OK:
         return listed.stable[0]

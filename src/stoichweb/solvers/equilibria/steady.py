@@ -5,10 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from stoichweb.core.expressions.kinks import OPTION
-from stoichweb.core.numerics.arrays import Bools, Columns, Floats, Ints
+from stoichweb.core.numerics.arrays import Bools, Columns, Floats, Ints, take
 from stoichweb.core.numerics.records import Records
 from stoichweb.core.system import System
+from stoichweb.solvers.equilibria.assembly import uninvadable_states
 from stoichweb.solvers.equilibria.roots.find import RootSet, find_roots
+from stoichweb.solvers.equilibria.roots.points import Roots
 from stoichweb.solvers.stability.verdicts import STABLE, UNSTABLE
 
 OK, SEVERAL, NONE_STABLE, NOT_ISOLATED, TOO_LARGE = range(5)
@@ -55,6 +57,16 @@ def pick_steady(found: RootSet) -> Steady:
     return Steady(status, states, choices, limiting, found.complete)
 
 
+def find_stable(system: System, columns: Columns, size: int) -> RootSet:
+    """Return every equilibrium, or for members with too many, those that assembly finds."""
+    found = find_roots(system, columns, size)
+    if not found.refusal:
+        return found
+    members = np.flatnonzero(found.refused)
+    more = uninvadable_states(system, take(columns, members), len(members)).renumbered(members)
+    return RootSet(Roots.join([found.roots, more]), found.complete, np.zeros(size, dtype=bool))
+
+
 def find_steady(system: System, columns: Columns, size: int) -> Steady:
     """Find the steady state of ``size`` members."""
-    return pick_steady(find_roots(system, columns, size))
+    return pick_steady(find_stable(system, columns, size))

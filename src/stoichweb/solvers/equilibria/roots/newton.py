@@ -36,7 +36,7 @@ def newton(
         going = np.isfinite(matrices).all(axis=(1, 2)) & np.isfinite(balances).all(axis=0)
         going &= ~(np.abs(np.where(absent, 0, share(balances, magnitudes))) <= _CONVERGED).all(0)
         step = np.zeros_like(x)
-        step[:, going] = -_solve(matrices[going], (balances / rows)[:, going]) * scale[:, going]
+        step[:, going] = -solve_each(matrices[going], (balances / rows)[:, going]) * scale[:, going]
         states[:, active] = _limited(residuals, x, step, sizes) if damped else x + step
         active = active[(np.abs(states[:, active] - x) > _CONVERGED * np.abs(x)).any(axis=0)]
         if not active.size:
@@ -48,8 +48,13 @@ def with_scales(residuals: Residuals, points: Points, columns: Columns) -> Point
     """Size each state by how much of it would change an equation, since far less is no root."""
     parameters = take(columns, points.member)
     _, magnitudes, slopes = residuals.linearize(points.states, parameters, points.choices)
-    scales = np.where(points.absent[:, None], np.nan, np.abs(magnitudes[:, None] / slopes))
-    return replace(points, sizes=np.fmax(points.sizes, np.nan_to_num(np.fmin.reduce(scales))))
+    scales = scales_of(np.where(points.absent, np.nan, magnitudes), slopes)
+    return replace(points, sizes=np.fmax(points.sizes, scales))
+
+
+def scales_of(magnitudes: Floats, slopes: Floats) -> Floats:
+    """Return the least change in each state that would be as large as the terms of a balance."""
+    return np.asarray(np.nan_to_num(np.fmin.reduce(np.abs(magnitudes[:, None] / slopes))))
 
 
 def is_singular(residuals: Residuals, points: Points, columns: Columns) -> Bools:
@@ -69,7 +74,7 @@ def is_degenerate(residuals: Residuals, points: Points, columns: Columns) -> Boo
     scale = np.where(x == 0, 1, np.abs(x))
     matrices, rows = _scaled(np.nan_to_num(slopes, posinf=0, neginf=0), scale, absent)
     errors = NEGLIGIBLE * np.nan_to_num(magnitudes) * np.sqrt(np.arange(2, len(x) + 2))[:, None]
-    step = _solve(matrices, np.where(absent, 0, errors) / rows) * np.abs(x)
+    step = solve_each(matrices, np.where(absent, 0, errors) / rows) * np.abs(x)
     degenerate = np.zeros(len(points), dtype=bool)
     for moved in (x - step, x + step):
         slopes = residuals.linearize(moved, parameters, points.choices)[2]
@@ -90,7 +95,8 @@ def _scaled(slopes: Floats, scale: Floats, absent: Bools) -> tuple[Floats, Float
     return np.moveaxis(scaled, -1, 0), rows
 
 
-def _solve(matrices: Floats, right: Floats) -> Floats:
+def solve_each(matrices: Floats, right: Floats) -> Floats:
+    """Solve with matrices (count, n, n), even singular ones, for right-hand sides (n, count)."""
     try:
         solution = np.linalg.solve(matrices, right.T[..., None])
     except np.linalg.LinAlgError:

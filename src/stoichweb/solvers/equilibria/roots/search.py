@@ -48,7 +48,7 @@ def search(residuals: Residuals, problems: Problems, columns: Columns) -> Points
     points = Points.join(found)
 
     # Far enough out, a constant term is lost in rounding, and anything passes for a root.
-    far = (np.abs(points.states) > _FARTHEST * _typical(residuals)).any(axis=0)
+    far = (np.abs(points.states) > _FARTHEST * typical_states(residuals)).any(axis=0)
     return points.take(~(far & is_singular(residuals, points, columns)))
 
 
@@ -65,7 +65,8 @@ def _pairs(problem: Ints) -> tuple[Ints, Ints]:
     return few[a], few[b]
 
 
-def _typical(residuals: Residuals) -> Floats:
+def typical_states(residuals: Residuals) -> Floats:
+    """Return the size of each declared initial value, as a column."""
     return np.array([[abs(state.initial or 1.0)] for state in residuals.system.states.values()])
 
 
@@ -75,8 +76,13 @@ def _starts(residuals: Residuals) -> Floats:
     shape = (residuals.size, _STARTS)
     unit = random.uniform(-9, 9, _STARTS) * (np.arange(_STARTS) % 2)
     spread = random.uniform(-1, 1, shape) * random.uniform(0.5, 4, _STARTS)
-    starts = _typical(residuals) * 10 ** (unit + spread)
-    starts *= np.where(residuals.low < 0, random.choice([-1, 1], shape), 1)
+    return within_bounds(residuals, typical_states(residuals) * 10 ** (unit + spread), random)
+
+
+def within_bounds(residuals: Residuals, sizes: Floats, random: np.random.Generator) -> Floats:
+    """Turn positive numbers into states, of either sign where that is allowed."""
+    shape = sizes.shape
+    starts = sizes * np.where(residuals.low < 0, random.choice([-1, 1], shape), 1)
     with_room = np.where(starts < residuals.low, residuals.low + np.abs(starts), starts)
     with_room = np.where(with_room > residuals.high, residuals.high - np.abs(starts), with_room)
     between = residuals.low + (residuals.high - residuals.low) * random.uniform(0, 1, shape)
