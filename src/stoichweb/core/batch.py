@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING
 from stoichweb.core.display.tables import Table, Tabular
 from stoichweb.core.layout import Layout
 from stoichweb.core.numerics.arrays import Floats, FrozenMap
-from stoichweb.core.sampling import check_size as check_size
 
 if TYPE_CHECKING:
     from stoichweb.core.model import Model
