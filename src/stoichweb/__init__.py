@@ -37,7 +37,9 @@ from stoichweb.core.spreadsheets import read_table
 from stoichweb.core.terms import limiting, synthesizing_unit
 from stoichweb.core.tracing import Symbols
 from stoichweb.core.units.conversion import convert
-from stoichweb.export.sbml import to_sbml
+from stoichweb.export.latex import to_latex
+from stoichweb.export.r import to_r
+from stoichweb.export.sbml import from_sbml, to_sbml
 from stoichweb.solvers.equilibria.batch_results import BatchEquilibria, BatchSteadyState
 from stoichweb.solvers.equilibria.driver import equilibria, steady_state
 from stoichweb.solvers.equilibria.equilibrium import Equilibrium
@@ -115,6 +117,9 @@ __all__ = [
     "ModelProblem",
     # Export
     "to_sbml",
+    "from_sbml",
+    "to_r",
+    "to_latex",
     # Errors
     "StoichwebError",
     "ModelError",

@@ -18,10 +18,11 @@ from stoichweb.core.batch import Batch
 from stoichweb.core.budgets.elimination import eliminate
 from stoichweb.core.declarations import Declaration, Option, Parameter
 from stoichweb.core.display import description
+from stoichweb.core.display.bibtex import bibtex_of
 from stoichweb.core.errors import BadTypeError, BadValueError, ModelError, StoichwebWarning, suggest
 from stoichweb.core.guilds import elements_of
 from stoichweb.core.inheritance import Setting, collect_declarations
-from stoichweb.core.lineage import slips
+from stoichweb.core.lineage import citation_of, slips
 from stoichweb.core.names import canonical, canonical_keys
 from stoichweb.core.numerics.arrays import Floats, FrozenMap
 from stoichweb.core.sampling import lay_out, lay_out_table
@@ -156,6 +157,12 @@ class Model:
         """Each state's default initial value, in the order of the vector ``y``."""
         states, changed = self._system.states, self._settings.initial
         return FrozenMap({n: changed.get(n, float(s.initial or 0)) for n, s in states.items()})
+
+    @property
+    def bibtex(self) -> str:
+        """The citation as a BibTeX entry, or "" if there is none."""
+        is_modified = citation_of(self) != self.citation
+        return bibtex_of(self.citation, type(self).__name__, is_modified=is_modified)
 
     def __call__(self, t: float, y: ArrayLike | Mapping[str, float]) -> Floats:
         """Return the rates of change, in each state's unit per unit of time.

@@ -16,11 +16,10 @@ from weakref import WeakKeyDictionary, WeakValueDictionary
 from stoichweb.core.declarations import Declaration, Option
 from stoichweb.core.errors import ModelError, StoichwebError
 from stoichweb.core.lineage import citation_of
-from stoichweb.core.rebuilding import model_class
-from stoichweb.core.settings import Settings, declarations_of, model_with, settings_of, whole_web
+from stoichweb.core.rebuilding import Variant, instance_of, model_class
+from stoichweb.core.settings import declarations_of, settings_of, whole_web
 from stoichweb.core.surroundings import surroundings
 from stoichweb.core.system import System, system_of
-from stoichweb.core.values import resolve
 
 if TYPE_CHECKING:
     from stoichweb.core.model import Model
@@ -48,7 +47,7 @@ def reduce(model: Model, base: type[Model]) -> tuple[Any, ...]:
     rest = settings.removed, settings.initial, settings.sources
     importable = cls.__module__ != "__main__" and _find(cls.__module__, cls.__qualname__) is cls
     if importable and settings.surroundings == surroundings(cls):
-        return _rebuild, (cls, values, *rest)
+        return instance_of, (cls, values, *rest)
     token = _tokens.setdefault(cls, uuid.uuid4().hex)
     _classes.setdefault(token, cls)
     attributes = {name: getattr(cls, name) for name in ("__module__", "__doc__", "time_unit")}
@@ -69,11 +68,6 @@ def reduce(model: Model, base: type[Model]) -> tuple[Any, ...]:
     return _restore, (base, blueprint, values, *rest)
 
 
-def _rebuild(cls: type[Model], values: Mapping[str, Any], *rest: Any) -> Model:
-    chosen = resolve(cls.__name__, declarations_of(cls), values, {})
-    return model_with(cls, replace(Settings(*chosen, *rest), surroundings=surroundings(cls)))
-
-
 def _restore(
     base: type[Model], blueprint: _Blueprint, values: Mapping[str, Any], *rest: Any
 ) -> Model:
@@ -81,15 +75,15 @@ def _restore(
     for cls in (_classes.get(blueprint.token), namesake):
         if isinstance(cls, type) and issubclass(cls, base):
             try:
-                twin = system_of(_rebuild(cls, values, blueprint.system.removed))
+                twin = system_of(instance_of(cls, values, blueprint.system.removed))
                 if _content(twin) == _content(blueprint.system):
-                    return _rebuild(cls, values, *rest)
+                    return instance_of(cls, values, *rest)
             except (StoichwebError, KeyError):
                 continue  # a different class that has taken the name
     stand_in = _stand_in(blueprint, values)
     _tokens[stand_in] = blueprint.token
     _classes.setdefault(blueprint.token, stand_in)
-    return _rebuild(stand_in, values, *rest)
+    return instance_of(stand_in, values, *rest)
 
 
 def _find(module: str, qualified_name: str) -> object:
@@ -114,8 +108,7 @@ def _stand_in(blueprint: _Blueprint, values: Mapping[str, object]) -> type[Model
     return model_class(
         system.name,
         declarations,
-        system.written,
+        [Variant({}, {n: n not in system.removed for n in system.consulted}, system.written)],
         blueprint.attributes,
         guild_size=blueprint.guild_size,
-        present={name: name not in system.removed for name in system.consulted},
     )

@@ -49,6 +49,16 @@ def as_text(model: Model) -> str:
 
 def as_markdown(model: Model) -> str:
     """Describe a model for Jupyter."""
+    lines = latex_lines(model)
+    equations = "$$\n\\begin{aligned}\n" + " \\\\\n".join(lines) + "\n\\end{aligned}\n$$"
+    call, citation = as_call(model), markdown_text(citation_of(model))
+    call = markdown_text(call) if {"`", "\n"} & set(call) else f"`{call}`"
+    tables = [table.as_markdown() for table in _tables(model)]
+    return "\n\n".join(filter(None, [call, citation, equations, *tables]))
+
+
+def latex_lines(model: Model) -> list[str]:
+    """Return each rate, and then each derived quantity, as a row for LaTeX to align."""
     system = system_of(model)
     printer = MathPrinter(system, brief=_is_large(model))
     lines = []
@@ -60,11 +70,7 @@ def as_markdown(model: Model) -> str:
         left = rf"\frac{{d{symbol}}}{{dt}}" if name in system.states else symbol
         constraint = r" \ge 0" if _is_constraint(model, name) else ""
         lines.append(f"{left} &= {printer.doprint(system.written[name])}{constraint}")
-    equations = "$$\n\\begin{aligned}\n" + " \\\\\n".join(lines) + "\n\\end{aligned}\n$$"
-    call, citation = as_call(model), markdown_text(citation_of(model))
-    call = markdown_text(call) if {"`", "\n"} & set(call) else f"`{call}`"
-    tables = [table.as_markdown() for table in _tables(model)]
-    return "\n\n".join(filter(None, [call, citation, equations, *tables]))
+    return lines
 
 
 def equation_lines(model: Model, *, brief: bool = False) -> list[str]:

@@ -1,19 +1,27 @@
 """Writing a model as SBML, for COPASI, Tellurium and their kin."""
 
+from __future__ import annotations
+
 import re
-import unicodedata
-from collections.abc import Container, Iterable
-from typing import Any
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 from stoichweb.core.arguments import model_of
 from stoichweb.core.errors import ModelError
 from stoichweb.core.extras import require
+from stoichweb.core.lineage import citation_of
 from stoichweb.core.model import Model
+from stoichweb.core.names import free_name
 from stoichweb.core.system import system_of, values_of
-from stoichweb.export.mathml import MathWriter
+from stoichweb.export.names import ascii_names, in_ascii
+from stoichweb.export.sbml.annotation import annotation_of
+from stoichweb.export.sbml.document import XHTML, parsed
+from stoichweb.export.sbml.labels import TIME_UNIT, UNIT
+from stoichweb.export.sbml.math_writer import MathWriter
 
-_XHTML = "http://www.w3.org/1999/xhtml"
-_ID = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
+if TYPE_CHECKING:
+    import libsbml as sbml_types
+
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -23,8 +31,8 @@ def to_sbml(model: Model) -> str:
     Each state is a species with a rate rule, in one compartment of size 1, and each derived
     quantity is a parameter with an assignment rule. The ids are the model's own names, with
     guilds spelled out (``G1``, ``q1``). Ids must be ASCII, so ``θ`` gets the id ``theta``, and
-    keeps ``θ`` as its SBML name. Descriptions, units and the citation are text in the notes:
-    no unit is converted, and no bound is enforced. Numbers keep 15 digits.
+    keeps ``θ`` as its SBML name. Descriptions, units and the citation are text in the notes.
+    An annotation holds all that SBML has no place for, so that `from_sbml` gives the model back.
 
     Parameters
     ----------
@@ -52,27 +60,27 @@ def to_sbml(model: Model) -> str:
     model = model_of(model, "to_sbml", batches=False)
     libsbml = require("libsbml")
     system = system_of(model)
-    ids = _ids_of([*system.quantities, *system.parameters])
+    ids = ascii_names([*system.quantities, *system.parameters])
     document = libsbml.SBMLDocument(3, 2)
     sbml = document.createModel()
 
-    def label(element: Any, name: str, notes: Iterable[str]) -> None:
+    def label(element: sbml_types.SBase, name: str, notes: Iterable[str]) -> None:
         element.setName(_as_text(name))
-        element.setNotes(_paragraphs(libsbml, notes))
+        element.setNotes(_paragraphs(notes))
 
-    def declare(element: Any, name: str, *, constant: bool) -> Any:
+    def declare(element: sbml_types.SBase, name: str, *, constant: bool) -> sbml_types.SBase:
         declared = system.declaration(name)
         element.setId(ids[name])
         element.setConstant(constant)
-        label(element, name, [declared.description, declared.unit and f"Unit: {declared.unit}"])
+        label(element, name, [declared.description, declared.unit and UNIT + declared.unit])
         return element
 
-    sbml.setId(_unused(_spell(system.name), ids.values()))
-    time_unit = model.time_unit and f"Unit of time: {model.time_unit}"
-    label(sbml, system.name, [repr(model), model.citation, time_unit])
+    sbml.setId(free_name(in_ascii(system.name), ids.values()))
+    time_unit = model.time_unit and TIME_UNIT + model.time_unit
+    label(sbml, system.name, [repr(model), citation_of(model), time_unit])
 
     compartment = sbml.createCompartment()
-    compartment.setId(_unused("ecosystem", [*ids.values(), sbml.getId()]))
+    compartment.setId(free_name("ecosystem", [*ids.values(), sbml.getId()]))
     compartment.setSpatialDimensions(3)
     compartment.setSize(1)
     compartment.setConstant(True)
@@ -88,7 +96,7 @@ def to_sbml(model: Model) -> str:
     for name in system.derived:
         declare(sbml.createParameter(), name, constant=False)
 
-    writer = MathWriter(libsbml, ids)
+    writer = MathWriter(ids)
     for name in (*system.derived, *system.states):
         rule = sbml.createRateRule() if name in system.states else sbml.createAssignmentRule()
         rule.setVariable(ids[name])
@@ -96,39 +104,8 @@ def to_sbml(model: Model) -> str:
             rule.setMath(writer.tree(system.written[name]))
         except ModelError as error:
             raise ModelError(f"In {system.name}, {name} can't be exported. {error}") from None
+    sbml.setAnnotation(annotation_of(model, ids, parsed(libsbml.writeSBMLToString(document))))
     return str(libsbml.writeSBMLToString(document))
-
-
-def _ids_of(names: list[str]) -> dict[str, str]:
-    """Let each name that is a valid id keep it, and then find free ids for the others."""
-    ids = {name: name for name in names if _ID.fullmatch(name)}
-    for name in names:
-        if name not in ids:
-            ids[name] = _unused(_spell(name), ids.values())
-    return ids
-
-
-def _unused(wanted: str, taken: Container[str]) -> str:
-    while wanted in taken:
-        wanted += "_"
-    return wanted
-
-
-def _spell(name: str) -> str:
-    """Spell a name in ASCII: Greek letters by name, no accents, anything else by code point."""
-    letters = [c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c)]
-    spelled = "".join(map(_spell_letter, letters))
-    return spelled if _ID.fullmatch(spelled) else f"_{spelled}"
-
-
-def _spell_letter(letter: str) -> str:
-    if _ID.fullmatch(f"_{letter}"):
-        return letter
-    greek = re.fullmatch(r"GREEK \w+ LETTER (\w+)", unicodedata.name(letter, ""))
-    if not greek:
-        return f"u{ord(letter):04x}"
-    word = greek[1].lower().replace("lamda", "lambda")
-    return word.capitalize() if letter.isupper() else word
 
 
 def _as_text(text: str) -> str:
@@ -137,13 +114,14 @@ def _as_text(text: str) -> str:
     return legal.replace("&", "&amp;")
 
 
-def _paragraphs(libsbml: Any, texts: Iterable[str]) -> Any:
+def _paragraphs(texts: Iterable[str]) -> sbml_types.XMLNode:
     """Build notes as a tree, so that no text is ever parsed as markup."""
+    libsbml = require("libsbml")
     namespaces = libsbml.XMLNamespaces()
-    namespaces.add(_XHTML)
+    namespaces.add(XHTML)
 
-    def element(tag: str, *declarations: Any) -> Any:
-        triple = libsbml.XMLTriple(tag, _XHTML, "")
+    def element(tag: str, *declarations: sbml_types.XMLNamespaces) -> sbml_types.XMLNode:
+        triple = libsbml.XMLTriple(tag, XHTML, "")
         return libsbml.XMLNode(libsbml.XMLToken(triple, libsbml.XMLAttributes(), *declarations))
 
     body = element("body", namespaces)

@@ -3,15 +3,21 @@
 No formula passes through a string, where a parser would read ``pi`` or ``time`` as its own.
 """
 
+from __future__ import annotations
+
 import math
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING
 
 import sympy
 
 from stoichweb.core.errors import ModelError
+from stoichweb.core.extras import require
 from stoichweb.core.structure import TIME
 from stoichweb.core.terms import Limiting
+
+if TYPE_CHECKING:
+    from libsbml import ASTNode
 
 _RECIPROCAL = {"sin": "csc", "cos": "sec", "tan": "cot"}
 _RECIPROCAL |= {f"{name}h": f"{other}h" for name, other in _RECIPROCAL.items()}
@@ -45,11 +51,11 @@ _OPERATORS = {
 class MathWriter:
     """Builds the tree of an expression, given the SBML id of each of its symbols."""
 
-    def __init__(self, libsbml: Any, ids: Mapping[str, str]) -> None:
-        self.libsbml = libsbml
+    def __init__(self, ids: Mapping[str, str]) -> None:
+        self.libsbml = require("libsbml")
         self.ids = ids
 
-    def tree(self, expression: Any) -> Any:
+    def tree(self, expression: sympy.Expr) -> ASTNode:
         kind = type(expression).__name__
         if isinstance(expression, sympy.Symbol):
             return self.name(expression.name)
@@ -72,23 +78,23 @@ class MathWriter:
             "sympy.Piecewise, and exponential, logarithmic or trigonometric functions."
         )
 
-    def node(self, kind: str, *children: Any) -> Any:
+    def node(self, kind: str, *children: ASTNode) -> ASTNode:
         node = self.libsbml.ASTNode(getattr(self.libsbml, f"AST_{kind}"))
         for child in children:
             node.addChild(child)
         return node
 
-    def name(self, name: str) -> Any:
+    def name(self, name: str) -> ASTNode:
         node = self.node("NAME_TIME" if name == TIME else "NAME")
         node.setName(TIME if name == TIME else self.ids[name])
         return node
 
-    def number(self, value: float) -> Any:
+    def number(self, value: float) -> ASTNode:
         node = self.node("REAL")
         node.setValue(value)
         return node
 
-    def product(self, expression: Any) -> Any:
+    def product(self, expression: sympy.Expr) -> ASTNode:
         factors = sympy.Mul.make_args(expression)
         above = [self.tree(each) for each in factors if each != -1 and not _is_divisor(each)]
         below = [self.tree(each.base**-each.exp) for each in factors if _is_divisor(each)]
@@ -97,42 +103,42 @@ class MathWriter:
             tree = self.node("DIVIDE", tree, self.times(below))
         return self.node("MINUS", tree) if factors.count(-1) % 2 else tree
 
-    def times(self, trees: list[Any]) -> Any:
+    def times(self, trees: list[ASTNode]) -> ASTNode:
         if len(trees) > 1:
             return self.node("TIMES", *trees)
         return trees[0] if trees else self.number(1.0)
 
-    def piecewise(self, expression: Any) -> Any:
-        parts: list[Any] = []
+    def piecewise(self, expression: sympy.Expr) -> ASTNode:
+        parts: list[ASTNode] = []
         for value, condition in expression.args:
             if condition == sympy.true:
                 return self.node("FUNCTION_PIECEWISE", *parts, self.tree(value))
             parts += [self.tree(value), self.tree(condition)]
         return self.node("FUNCTION_PIECEWISE", *parts, self.number(math.nan))
 
-    def step(self, x: Any, below: Any, at_zero: Any) -> Any:
+    def step(self, x: sympy.Expr, below: sympy.Expr, at_zero: sympy.Expr) -> ASTNode:
         """A function that is `below` for negative x, `at_zero` at zero, and 1 above."""
         negative = self.node("RELATIONAL_LT", self.tree(x), self.number(0.0))
         positive = self.node("RELATIONAL_GT", self.tree(x), self.number(0.0))
         parts = (self.tree(below), negative, self.number(1.0), positive, self.tree(at_zero))
         return self.node("FUNCTION_PIECEWISE", *parts)
 
-    def sign(self, x: Any) -> Any:
+    def sign(self, x: sympy.Expr) -> ASTNode:
         return self.step(x, -sympy.S.One, sympy.S.Zero)
 
-    def heaviside(self, x: Any, at_zero: Any = sympy.S.Half) -> Any:
+    def heaviside(self, x: sympy.Expr, at_zero: sympy.Expr = sympy.S.Half) -> ASTNode:
         return self.step(x, sympy.S.Zero, at_zero)
 
-    def modulo(self, a: Any, b: Any) -> Any:
+    def modulo(self, a: sympy.Expr, b: sympy.Expr) -> ASTNode:
         """SBML's own remainder takes the sign of a, and SymPy's that of b."""
         return self.tree(a - b * sympy.floor(a / b))
 
-    def expm1(self, x: Any) -> Any:
+    def expm1(self, x: sympy.Expr) -> ASTNode:
         """As tanh(x/2) (exp(x) + 1), which keeps its digits near zero, unlike exp(x) - 1."""
         tanh = self.node("FUNCTION_TANH", self.tree(x / 2))
         return self.node("TIMES", tanh, self.tree(sympy.exp(x) + 1))
 
-    def log1p(self, x: Any) -> Any:
+    def log1p(self, x: sympy.Expr) -> ASTNode:
         """As a Padé approximant near zero, where ln(1 + x) loses its digits."""
         size = self.node("FUNCTION_ABS", self.tree(x))
         small = self.node("RELATIONAL_LT", size, self.number(1e-4))
@@ -141,7 +147,7 @@ class MathWriter:
 
 
 # The functions that SBML lacks but can say in other words.
-_REWRITES: dict[str, Any] = {
+_REWRITES: dict[str, Callable[..., ASTNode]] = {
     "sign": MathWriter.sign,
     "Heaviside": MathWriter.heaviside,
     "Mod": MathWriter.modulo,
@@ -151,7 +157,9 @@ _REWRITES: dict[str, Any] = {
     "log10": lambda writer, x: writer.tree(sympy.log(x, 10)),
     "exp2": lambda writer, x: writer.tree(2**x),
 }
+# The name of every function that can be written.
+FUNCTIONS = (*_OPERATORS, *_OF_RECIPROCAL, *_REWRITES)
 
 
-def _is_divisor(factor: Any) -> bool:
+def _is_divisor(factor: sympy.Expr) -> bool:
     return isinstance(factor, sympy.Pow) and factor.exp.is_Integer and bool(factor.exp < 0)
