@@ -26,7 +26,9 @@ def awkward_model():
     names += ["state", "parameters_", "recursive", "dx", "θ", "theta"]
 
     def rates(self, v):
-        steps = sympy.Piecewise((1, (v.x > 1) & ((v.t < 1) | (v.x < 2))), (-v.x, sympy.Ne(v.t, 9)))
+        steps = sympy.Piecewise(
+            (1, (v.x > 0.01) & ((v.t < 1) | (v.t > 2))), (-v.x, sympy.Ne(v.t, 9))
+        )
         smooth = sympy.exp(-v.x) * sympy.pi + sympy.erf(v.x) / sympy.sec(v.x / 9) - v.x**-2.5 / 99
         weights = sum(v[name] / (i + 9) for i, name in enumerate(names))
         kinked = sympy.Heaviside(v.t - 1) * sympy.Max(v.x, 2) - sympy.Mod(-v.t - 1, 7) / 3

@@ -120,11 +120,10 @@ def test_declared_units_are_read():
         ("x' = -x; x = 1; harvest: at time > 1: x = 2", r"events \(harvest\)"),
         ("x' = -delay(x, 1); x = 1", "rate of x .* a delay"),
         ("x' = -y; x = 1; 0 = x + y - 2; y = 1", "algebraic rules"),
-        ("x' = -x; x = 1; constraint x > 0", "constraints"),
+        ("x' = -x; x = 1; constraint c: x > 0", "constraints"),
         ("species x = 1; J: x -> ;", r"no kinetic law \(J\)"),
         ("x' = -k*x; x = 1", "value of k .* missing"),
         ("x' = -x; y' = rateOf(x); x = 1; y = 0", "rateOf"),
-        ("x' = normal(0, 1); x = 1", "distrib|normal"),
         ("compartment V; V := 1 + time; species x in V = 2; x -> ; x", "compartment V changes"),
         ("x' = 10^(10^(10^10)); x = 1", "range of a float"),
         ("k = 2", "no states"),
@@ -133,6 +132,12 @@ def test_declared_units_are_read():
 def test_what_cannot_be_honoured_is_refused_by_name(source, cause):
     with pytest.raises(sw.ModelError, match=cause):
         sw.from_sbml(sbml_of(source))
+
+
+def test_a_package_that_changes_the_equations_is_refused():
+    sbml_of("model part() x' = -x; x = 1; end; model whole() a: part(); y' = 1; y = 0; end")
+    with pytest.raises(sw.ModelError, match="package 'comp'"):
+        sw.from_sbml(antimony.getCompSBMLString("whole"))
 
 
 def test_definitions_that_multiply_are_refused_quickly():

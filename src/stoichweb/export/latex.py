@@ -1,19 +1,15 @@
 """Writing a model's equations and parameters as LaTeX."""
 
-import re
-import unicodedata
-
 import sympy
 
 from stoichweb.core.arguments import model_of
 from stoichweb.core.display.description import latex_lines, parameter_table, quantity_table
-from stoichweb.core.display.escaping import latex_text
+from stoichweb.core.display.escaping import for_pdflatex, latex_text
 from stoichweb.core.display.printing import MathPrinter
 from stoichweb.core.display.tables import Table, format_cell
 from stoichweb.core.lineage import citation_of
 from stoichweb.core.model import Model
 from stoichweb.core.system import system_of
-from stoichweb.export.names import in_ascii
 
 # The share of the line's width for each column after the symbol.
 _WIDTHS = {"value": 0.13, "initial": 0.13, "unit": 0.17, "meaning": 0.27, "source": 0.19}
@@ -47,7 +43,7 @@ def to_latex(model: Model) -> str:
         *(_tabular(table, printer) for table in tables),
         citation_of(model) and f"\\noindent {latex_text(citation_of(model))}",
     ]
-    return _for_pdflatex("\n\n".join(filter(None, parts))) + "\n"
+    return for_pdflatex("\n\n".join(filter(None, parts))) + "\n"
 
 
 def _tabular(table: Table, printer: MathPrinter) -> str:
@@ -59,19 +55,3 @@ def _tabular(table: Table, printer: MathPrinter) -> str:
     header, *lines = [" & ".join(row) + r" \\" for row in (["symbol", *table.header[1:]], *rows)]
     tabular = [f"\\begin{{tabular}}{{l{columns}}}", r"\hline", header, r"\hline", *lines, r"\hline"]
     return "\n".join([r"\begin{center}\small", *tabular, r"\end{tabular}", r"\end{center}"])
-
-
-def _for_pdflatex(text: str) -> str:
-    """Spell out the Greek letters, superscripts and minus signs on which pdfLaTeX would stop."""
-
-    def plain(found: re.Match[str]) -> str:
-        return unicodedata.normalize("NFKC", found[0])
-
-    text = re.sub("[⁺⁻⁰¹²³⁴⁵⁶⁷⁸⁹]+", lambda found: rf"\textsuperscript{{{plain(found)}}}", text)
-    text = re.sub("[₀-₉]+", lambda found: rf"\textsubscript{{{plain(found)}}}", text)
-    text = re.sub("[µΑ-Ωα-ωϑϕϵ]", lambda found: rf"\ensuremath{{{_greek(found[0])}}}", text)
-    return re.sub("[\x00-\x09\x0b-\x1f\x7f]", " ", text).replace("−", r"\ensuremath{-}")
-
-
-def _greek(letter: str) -> str:
-    return str(sympy.latex(sympy.Symbol(in_ascii(letter.replace("ς", "σ")))))

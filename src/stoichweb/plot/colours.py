@@ -9,6 +9,7 @@ import numpy as np
 
 from stoichweb.core.extras import require
 from stoichweb.core.model import Model
+from stoichweb.core.settings import whole_web
 from stoichweb.core.system import system_of
 
 INK, GREY, PALE = "#222222", "#8a8a8a", "#e4e4e4"
@@ -38,7 +39,7 @@ _fills_in: WeakKeyDictionary[Any, dict[str, str]] = WeakKeyDictionary()
 
 def state_colours(model: Model) -> dict[str, str]:
     """Give each state of the whole web a colour, so that removing a species changes none."""
-    whole = system_of(model._vary({}, frozenset()) if system_of(model).removed else model)
+    whole = system_of(whole_web(model) if system_of(model).removed else model)
     roles = {name: getattr(state, "role", "") for name, state in whole.states.items()}
     colours: dict[str, str] = {}
     for name in sorted(roles, key=lambda name: (not roles[name], name not in whole.species)):

@@ -113,9 +113,13 @@ def _draw_ensemble(ax: Any, runs: BatchSimulation, series: list[Series], style: 
 
 def _members(runs: BatchSimulation) -> list[str]:
     """What tells each member from the others."""
-    varied = {symbol(name): each for name, each in runs._varied().items()}
-    varied |= {f"{symbol(name)}(0)": each for name, each in runs._initial.items() if each.ndim}
+    layout = runs._layout
+    varied = {
+        symbol(n): layout.shaped(each) for n, each in layout.varied_in(0, layout.size).items()
+    }
+    varied |= {f"{symbol(name)}(0)": each for name, each in layout.starts.items() if each.ndim}
+    spread = {name: np.broadcast_to(each, runs.shape) for name, each in varied.items()}
     return [
-        ", ".join(f"{name} = {runs._spread(each).flat[i]:.4g}" for name, each in varied.items())
+        ", ".join(f"{name} = {each.flat[i]:.4g}" for name, each in spread.items())
         for i in range(runs.status.size)
     ]

@@ -4,8 +4,10 @@ from typing import Any
 
 from stoichweb.analysis.bifurcations import Diagram
 from stoichweb.analysis.boundaries import Boundaries
+from stoichweb.analysis.fitting import Fit
 from stoichweb.plot.courses import time_series
 from stoichweb.plot.diagrams import bifurcation_diagram
+from stoichweb.plot.fits import fitted_curves
 from stoichweb.plot.gradients import gradient
 from stoichweb.plot.maps import boundaries, regime_map
 from stoichweb.plot.phases import Run, phase_plane
@@ -21,6 +23,8 @@ def natural_plot(result: Any, *names: Any, **options: Any) -> Any:
         return time_series(result, *names, **options)
     if isinstance(result, Equilibria):
         return phase_plane(result, *names, **options)
+    if isinstance(result, Fit):
+        return fitted_curves(result, *names, **options)
     if isinstance(result, Diagram):
         return bifurcation_diagram(result, *names, **options)
     if isinstance(result, Boundaries):

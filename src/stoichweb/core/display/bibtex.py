@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-from stoichweb.core.display.escaping import latex_text
+from stoichweb.core.display.escaping import for_pdflatex, latex_text
 
 _ARTICLE = re.compile(
     r"(?P<author>[^()]+) \((?P<year>\d{4})\)\. (?P<title>.+)\. (?P<journal>[^.\d]+) (?P<volume>\d+)"
@@ -30,7 +30,7 @@ def bibtex_of(citation: str, name: str, *, is_modified: bool) -> str:
         )
     # BibTeX counts a brace even after a backslash.
     texts = {
-        field: latex_text(text)
+        field: for_pdflatex(latex_text(text))
         .replace(r"\{", r"\textbraceleft{}")
         .replace(r"\}", r"\textbraceright{}")
         for field, text in fields.items()

@@ -26,7 +26,6 @@ from stoichweb.core.declarations import (
     Parameter,
     Pool,
     Species,
-    range_of,
 )
 from stoichweb.core.errors import BadValueError
 from stoichweb.core.lineage import citation_of
@@ -107,7 +106,7 @@ def _plain(value: object) -> object:
 def _fields(declared: Declaration) -> Stored:
     fields = {"kind": type(declared).__name__, **vars(declared)}
     if isinstance(declared, Pool | Parameter):
-        fields["bounds"] = [None if math.isinf(bound) else bound for bound in range_of(declared)]
+        fields["bounds"] = [b if b is None or math.isfinite(b) else str(b) for b in declared.bounds]
     return fields
 
 
@@ -173,8 +172,7 @@ def declarations_in(stored: Stored) -> dict[str, Declaration]:
     for name, fields in stored["declarations"].items():
         given = {key: _frozen(each) for key, each in fields.items()}
         if "bounds" in given:
-            low, high = given["bounds"]
-            given["bounds"] = (low, math.inf if high is None and low is not None else high)
+            given["bounds"] = tuple(None if b is None else float(b) for b in given["bounds"])
         declarations[name] = _KINDS[given.pop("kind")](**given)
     return declarations
 
