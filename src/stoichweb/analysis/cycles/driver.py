@@ -1,20 +1,19 @@
 """The verb `limit_cycle`."""
 
-from collections.abc import Iterator
-from typing import Any
-
 import numpy as np
 
-from stoichweb.analysis.cycles.orbit import Orbit
-from stoichweb.analysis.cycles.results import LimitCycle, NoCycleError
-from stoichweb.analysis.cycles.search import search
+from stoichweb.analysis.cycles.field import VectorField
+from stoichweb.analysis.cycles.orbits import Orbits
+from stoichweb.analysis.cycles.results import LimitCycle, limit_cycle_of, no_cycle
+from stoichweb.analysis.cycles.search import Fate, Outcomes, search
 from stoichweb.analysis.cycles.starts import beside
 from stoichweb.core.arguments import model_of
 from stoichweb.core.errors import BadValueError, StoichwebError
 from stoichweb.core.model import Model
 from stoichweb.core.numerics.arrays import Floats
-from stoichweb.core.system import system_of
+from stoichweb.core.system import columns_of, system_of
 from stoichweb.solvers.equilibria.driver import solve_one
+from stoichweb.solvers.simulation.coordinates import encode
 from stoichweb.solvers.simulation.initial import initial_values
 from stoichweb.solvers.stability.verdicts import UNSTABLE
 
@@ -24,7 +23,7 @@ _BUDGET, _FURTHER_BUDGET = 150_000, 25_000
 _MOST_FURTHER_STARTS = 8
 
 
-def limit_cycle(model: Model, initial: Any = None) -> LimitCycle:
+def limit_cycle(model: Model, initial: object = None) -> LimitCycle:
     """Find the attracting cycle that a model settles on, as a periodic orbit.
 
     Parameters
@@ -56,32 +55,39 @@ def limit_cycle(model: Model, initial: Any = None) -> LimitCycle:
     if system_of(model).depends_on_time:
         raise BadValueError(
             f"The equations of {system_of(model).name} depend on time, and limit_cycle is for "
-            "cycles that a model makes by itself. Follow a forced model with sw.simulate."
+            "cycles that a model makes by itself. Follow a forced model with sw.long_run."
         )
     values = initial_values(model, initial)
     for name in (name for name, value in values.items() if value.ndim):
         raise BadValueError(f"limit_cycle takes one start, but initial {name} has several values.")
 
-    fate = search(model, np.array(list(values.values())), rtol=_RTOL, budget=_BUDGET)
-    if isinstance(fate, Orbit):
-        return LimitCycle._of(model, fate)
-    others = list(_further_starts(model))[:_MOST_FURTHER_STARTS] if initial is None else []
+    outcome = _search(model, encode(system_of(model), np.array([*values.values()])), _BUDGET)
+    further = _further_starts(model) if initial is None and outcome.found != Fate.CYCLE else []
     origin = "its default start" if initial is None else "the given start"
-    for start in others:
-        other = search(model, start, rtol=_RTOL, budget=_FURTHER_BUDGET)
-        if isinstance(other, Orbit):
-            return LimitCycle._of(model, other)
-        if fate.found == "infeasible" and other.found != "infeasible":
-            fate, origin = other, "beside an unstable equilibrium (its default start is infeasible)"
-    raise NoCycleError._about(model, fate, origin, looked_further=bool(others))
+    for start in further:
+        other = _search(model, encode(system_of(model), start), _FURTHER_BUDGET)
+        if other.found == Fate.CYCLE or outcome.found == Fate.INFEASIBLE != other.found:
+            outcome = other
+            origin = "beside an unstable equilibrium (its default start is infeasible)"
+        if outcome.found == Fate.CYCLE:
+            break
+    if outcome.found != Fate.CYCLE:
+        raise no_cycle(model, outcome, origin, looked_further=bool(further))
+    field = VectorField(system_of(model), columns_of(model), outcome.sizes)
+    return limit_cycle_of(model, Orbits(field, outcome.z[:, None], outcome.period[None], _RTOL))
 
 
-def _further_starts(model: Model) -> Iterator[Floats]:
+def _search(model: Model, z: Floats, budget: int) -> Outcomes:
+    field = VectorField(system_of(model), columns_of(model), np.zeros((len(z), 1)))
+    return search(field, z[:, None], rtol=_RTOL, budget=budget)
+
+
+def _further_starts(model: Model) -> list[Floats]:
     try:
-        _, equilibria = solve_one(model)
+        roots = solve_one(model)[0].roots
     except StoichwebError:  # too many to list
-        return
-    for equilibrium in equilibria:
-        # One of a continuum may have other conserved totals than the model starts with.
-        if equilibrium._verdict == UNSTABLE and equilibrium.isolated:
-            yield from beside(model, equilibrium._state)
+        return []
+    # One of a continuum may have other conserved totals than the model starts with.
+    unstable = roots.states[:, (roots.verdict == UNSTABLE) & roots.isolated]
+    starts = [start for state in unstable.T for start in beside(model, state)]
+    return starts[:_MOST_FURTHER_STARTS]

@@ -1,20 +1,22 @@
 """The attracting cycles along one parameter, for bifurcation diagrams."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from stoichweb.analysis.cycles.orbit import Orbit
+from stoichweb.analysis.cycles.field import VectorField
+from stoichweb.analysis.cycles.orbits import Orbits
 from stoichweb.analysis.cycles.results import ByQuantity
-from stoichweb.analysis.cycles.search import search
+from stoichweb.analysis.cycles.search import Fate, search
 from stoichweb.analysis.cycles.starts import beside, default_start
 from stoichweb.core.display.tables import Table, Tabular
 from stoichweb.core.extras import require
 from stoichweb.core.model import Model
 from stoichweb.core.numerics.arrays import Floats, read_only
-from stoichweb.core.system import system_of
+from stoichweb.core.system import columns_of, system_of
+from stoichweb.solvers.simulation.coordinates import encode
 
 _RTOL, _BUDGET = 1e-9, 20_000
 # Where a cycle is already known, others are looked for at one value in this many.
@@ -171,22 +173,26 @@ class _Tracker:
 
     def _settle(self, i: int, starts: Any, period: float | None) -> _Cycle | None:
         """Return the cycle reached from the first of some starts that is feasible."""
+        model, hint = self.models[i], None if period is None else np.array([period])
         for start in starts:
-            fate = search(self.models[i], start, rtol=_RTOL, budget=_BUDGET, period=period)
-            if isinstance(fate, Orbit):
-                return _kept(fate)
-            if fate.found != "infeasible":
+            field = VectorField(system_of(model), columns_of(model), np.abs(start[:, None]))
+            z = encode(field.system, start[:, None])
+            fate = search(field, z, rtol=_RTOL, budget=_BUDGET, period=hint)
+            if fate.found == Fate.CYCLE:
+                field = replace(field, sizes=fate.sizes)
+                return _kept(Orbits(field, fate.z[:, None], fate.period[None], _RTOL))
+            if fate.found != Fate.INFEASIBLE:
                 break
         return None
 
 
-def _kept(orbit: Orbit) -> _Cycle | None:
+def _kept(orbit: Orbits) -> _Cycle | None:
     with np.errstate(all="ignore"):
-        if (np.abs(orbit.invasion_multipliers) > 1).any():
+        if (orbit.invasion_rates > 0).any():
             return None
         lowest, highest, _ = orbit.extremes(rounds=1)
-    z = orbit.turn.loop.z
-    return _Cycle(orbit.period, lowest, highest, orbit.field.states(z[:, :: z.shape[1] // 8 + 1]).T)
+    points = orbit.field.states(orbit.steps.z[:, orbit.steps.sketch[::4, 0]]).T
+    return _Cycle(float(orbit.period[0]), lowest[:, 0], highest[:, 0], points)
 
 
 def _branch(model: Model, name: str, values: Floats, cycles: dict[int, _Cycle]) -> CycleBranch:

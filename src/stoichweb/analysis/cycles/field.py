@@ -1,129 +1,251 @@
-"""One model's equations in the coordinates ``z`` of a simulation, with unit-free distances.
+"""A model's vector field, in the coordinates ``z`` of a simulation, for many members at once.
 
-Points are columns. Call everything here with NumPy's warnings off: trial steps can overflow.
+Members lie along the last axis, here and in all of this package, but for stacks of matrices,
+which have them first. Call everything with NumPy's warnings off: trial steps can overflow.
 """
 
-from dataclasses import replace
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from stoichweb.core.model import Model
-from stoichweb.core.numerics.arrays import Bools, Floats, stack
-from stoichweb.core.system import columns_of, system_of
-from stoichweb.solvers.simulation.coordinates import (
-    decode,
-    finite_or_zero,
-    is_absent,
-    logged_states,
-    plain_populations,
-    transformed_equations,
-)
-from stoichweb.solvers.simulation.flow import Flow
-from stoichweb.solvers.simulation.integrators import advance
-from stoichweb.solvers.simulation.paths import Path
-from stoichweb.solvers.simulation.problem import Problem
+from stoichweb.analysis.cycles.trajectories import Trajectories
+from stoichweb.core.expressions.codegen import Compiled, compile_nodes
+from stoichweb.core.expressions.graph import Node
+from stoichweb.core.numerics.arrays import Bools, Columns, Floats, Ints, stack, take
+from stoichweb.core.system import System, per_system
+from stoichweb.solvers.simulation import coordinates
+from stoichweb.solvers.simulation.coordinates import ABSENT, finite_or_zero, is_absent
+from stoichweb.solvers.simulation.curves import Curve
+from stoichweb.solvers.simulation.ode import ODE, Solution, Status
 
 # The most steps in one integration, and so in one period.
 MAX_STEPS = 100_000
-# A state that is not in logarithms counts as at least this share of the largest it has been.
+# The most points that are held at once, over all members.
+MAX_POINTS = 2_000_000
+# A state that is not in logarithms counts as at least this share of its size.
 _LEAST_SIZE = 1e-4
-# A species that has fallen by this much in its logarithm is close to underflow.
+# A logarithm's size depends on units, so it gets only the relative tolerance that rounding needs.
+_ROUNDING = 1e-14
+# The absolute tolerance of a population that is not in logarithms, and must come back from any
+# trough at the right time; and the same as a share of its size, while it is exactly zero.
+_DEEP_ATOL, _DEPTH_FROM_ZERO = 1e-280, 1e-30
+# No step is longer than this share of the forcing's period.
+_LONGEST_STEP = 1 / 8
+# A species whose effect on every rate, over the time scale, is below this no longer matters.
+_NO_INFLUENCE = 1e-9
+# Nor does one that has fallen by this much in its logarithm: it is close to underflow.
 _LOST_DEPTH = 500
+# An amount that is not in logarithms may be on its way out once it is below this share of its size.
+_TRACE = 1e-8
 
 
-class Field:
-    """A model's rates and paths. It notes the steps spent and how large each state has been."""
+@dataclass(frozen=True)
+class PeriodicForcing:
+    """What repeats: curves in place of some parameters, and the ``stops`` of one period."""
 
-    def __init__(self, model: Model, start: Floats) -> None:
-        self.model, self.system, self.values = model, system_of(model), columns_of(model)
-        self.logged = np.array(logged_states(self.system))
-        self.plain = plain_populations(self.system)
-        self.low, self.high = np.array(self.system.state_bounds).T
-        self.largest = np.abs(start)
-        self.steps = 0
-        self._problem = Problem.of(model, np.array([0.0, 1.0]), max_steps=MAX_STEPS)
+    period: float
+    curves: Mapping[int, Curve]
+    stops: Floats
+
+
+def equations_in_z(system: System) -> coordinates.TransformedEquations:
+    """Return the one form of the equations that serves members with and without absences."""
+    return coordinates.transformed_equations(system, True)
+
+
+def compile_in_z(system: System, outputs: Sequence[Node], *extra: Node | Sequence[Node]) -> Compiled:
+    """Compile nodes of `equations_in_z` for `VectorField.evaluate`."""
+    time, parameters = system.equations.time, system.equations.parameters
+    return compile_nodes([time, equations_in_z(system).coordinates, parameters, *extra], outputs)
+
+
+@per_system
+def _ode(system: System) -> ODE:
+    equations, time = equations_in_z(system), system.equations.time
+    return ODE(time, equations.coordinates, system.equations.parameters, equations.rate_nodes)
+
+
+@dataclass(frozen=True)
+class VectorField:
+    """The rates of some members. ``sizes`` is how large each state has been, in its own unit."""
+
+    system: System
+    values: Columns
+    sizes: Floats
+    forcing: PeriodicForcing | None = None
+
+    @property
+    def logged(self) -> Bools:
+        return np.array(coordinates.logged_states(self.system))
+
+    @property
+    def amounts(self) -> Bools:
+        """The states that can be empty but are not in logarithms: pools and life stages."""
+        return ~self.logged & [low == 0 for low, _ in self.system.state_bounds]
+
+    @property
+    def populations(self) -> Bools:
+        """The `amounts` that can grow back from any rarity."""
+        return np.asarray(coordinates.plain_populations(self.system))
+
+    @cached_property
+    def scale(self) -> Floats:
+        """The sizes, with one borrowed for each state that has always been zero."""
+        least = np.where(self.sizes > 0, self.sizes, np.inf).min(axis=0)
+        return np.where(self.sizes > 0, self.sizes, np.where(least < np.inf, least, 1.0))
+
+    def take(self, members: Ints | Bools) -> VectorField:
+        sizes = self.sizes[:, members] if self.sizes.shape[1] > 1 else self.sizes
+        return replace(self, values=take(self.values, members), sizes=sizes)
+
+    def values_at(self, t: Floats | float, members: Ints | None = None) -> Columns:
+        """Return the parameters at some times, each of which may name its member."""
+        values = list(self.values) if members is None else take(self.values, members)
+        for i, curve in self.forcing.curves.items() if self.forcing else ():
+            values[i] = curve(t)
+        return values
+
+    def evaluate(
+        self, function: Compiled, t: Floats | float, z: Floats, members: Ints | None = None
+    ) -> Floats:
+        return stack(function(np.asarray(t, float), z, self.values_at(t, members)), z.shape[1:])
+
+    def rates(self, t: Floats | float, z: Floats, members: Ints | None = None) -> Floats:
+        return self.evaluate(equations_in_z(self.system).rates, t, z, members)
+
+    def jacobians(self, t: Floats | float, z: Floats, weights: Floats | None = None) -> Floats:
+        """Return a stack of matrices; in weighted coordinates, zero where a weight is."""
+        flat = self.evaluate(equations_in_z(self.system).jacobian, t, z)
+        matrices = np.moveaxis(flat, 0, -1).reshape(*z.shape[1:], len(z), len(z))
+        if weights is not None:
+            matrices = matrices * weights.T[:, :, None] / weights.T[:, None, :]
+        return np.asarray(finite_or_zero(matrices))
 
     def states(self, z: Floats) -> Floats:
-        return decode(self.system, z)
+        return coordinates.decode(self.system, z)
 
-    def rates(self, z: Floats) -> Floats:
-        equations = transformed_equations(self.system, bool(is_absent(z).any()))
-        return stack(equations.rates(np.float64(0), z, self.values), z.shape[1:])
-
-    def jacobians(self, z: Floats, weights: Floats) -> Floats:
-        """Return a matrix for each point, in weighted coordinates; zero where a weight is."""
-        equations = transformed_equations(self.system, bool(is_absent(z).any()))
-        flat = stack(equations.jacobian(np.float64(0), z, self.values), z.shape[1:])
-        matrices = flat.T.reshape(-1, len(z), len(z))
-        weighted: Floats = finite_or_zero(matrices * weights[:, None] / weights)
-        return weighted
-
-    def flow(self, z: Floats, span: float, rtol: float, max_steps: int = MAX_STEPS) -> Flow:
-        depth = np.where(self.low < 0, _LEAST_SIZE, _LEAST_SIZE**2)
-        atol = {i: each for i, each in enumerate(rtol * depth * self.largest) if each > 0}
-        problem = replace(self._problem, rtol=rtol, atol=atol, max_step=span, max_steps=max_steps)
-        flow = Flow(problem, self.values, z[:, None], 0.0, span)
-        flow.deepens = self.plain
-        return flow
-
-    def run(self, z: Floats, times: Floats, rtol: float, max_steps: int = MAX_STEPS) -> Path:
-        """Integrate from one point to the last of some times."""
-        path = advance(self.flow(z, times[-1], rtol, max_steps), z, times, "LSODA")
-        self.steps += len(path.elapsed) - path.outputs.shape[1]
-        return path
-
-    def remember(self, z: Floats) -> None:
-        """Note the sizes of the states on a path."""
-        self.largest = np.fmax(self.largest, np.abs(self.states(z)).max(axis=1))
-
-    def weights(self, z: Floats) -> Floats:
-        """Return the factors that make changes along a path relative. Absent species get 0."""
-        sizes = np.maximum(np.abs(z).max(axis=1), _LEAST_SIZE * self.largest)
-        sizes = np.where(self.logged | (sizes == 0), 1.0, sizes)
-        return np.where(self.logged & is_absent(z[:, 0]), 0.0, 1 / sizes)
+    def weights(self, paths: Trajectories) -> Floats:
+        """Return the factors that make changes along paths relative. Absent species get 0."""
+        sizes = np.maximum(np.maximum(paths.highest, -paths.lowest), _LEAST_SIZE * self.scale)
+        return np.where(self.logged[:, None], ~is_absent(paths.lowest), 1 / sizes)
 
     def clipped(self, z: Floats) -> Floats:
-        """Return the nearest point within the states' bounds."""
-        return np.where(self.logged, z, np.clip(z, self.low, self.high))
+        """Return the nearest points within the states' bounds."""
+        low, high = np.array(self.system.state_bounds).T[:, :, None]
+        return np.where(self.logged[:, None], z, np.clip(z, low, high))
 
-    def fading(self, z: Floats, weights: Floats, time_scale: float) -> Bools:
-        """Tell which species fall along a path, and are too rare to affect any rate on it."""
-        falling = self.logged & (z[:, -1] < z[:, 0])
-        if not falling.any():
-            return np.zeros(len(z), dtype=bool)
-        sparse = z[:, :: max(1, z.shape[1] // 500)]
-        influence = np.abs(self.jacobians(sparse, weights)).max(axis=(0, 1))
+    def without(self, z: Floats, gone: Bools) -> Floats:
+        """Return points at which some states are zero."""
+        zeros = np.where(self.logged, ABSENT, 0.0).reshape(-1, *[1] * (z.ndim - 1))
+        return np.where(gone, zeros, z)
+
+    def influence(self, paths: Trajectories, weights: Floats) -> Floats:
+        """Return how strongly each coordinate acts on any rate along paths, per unit of time."""
+        points = paths.sketch
+        slopes = np.abs(self.jacobians(paths.t[points], paths.z[:, points], weights))
+        influence: Floats = slopes.max(axis=0).max(axis=1).T
+        return influence
+
+    def fading(self, paths: Trajectories, influence: Floats, time_scale: Floats) -> Bools:
+        """Tell which states fall along paths, or are zero, and are too rare to matter there."""
+        start, end = paths.z[:, paths.first], paths.end
         # A violent start can make the time scale far shorter than that of the later path.
-        influence *= np.clip(1 / influence.max(), time_scale, 1e12 * time_scale)
-        faded: Bools = falling & ((influence < 1e-9) | self.lost(z.max(axis=1)))
-        return faded
+        time = np.clip(1 / influence.max(axis=0), time_scale, 1e12 * time_scale)
+        idle = (influence * time < _NO_INFLUENCE) | self.lost(paths.highest)
+        species = self.logged[:, None] & (end < start) & idle
+        amounts = self.amounts[:, None] & (paths.highest <= _TRACE * self.sizes)
+        amounts &= (end < start) | (end <= 0) | ~self.populations[:, None]
+        while amounts.any():  # but not those that the remaining states feed
+            points = paths.sketch
+            z = self.without(paths.z[:, points], (species | amounts)[:, None])
+            fed = amounts & (self.rates(paths.t[points], z) > 0).any(axis=1)
+            if not fed.any():
+                break
+            amounts &= ~fed
+        return np.asarray(species | amounts)
 
     def lost(self, z: Floats) -> Bools:
         """Tell which species have fallen so far that they are close to underflow."""
-        return np.asarray(self.logged & (np.log(self.largest) - z > _LOST_DEPTH))
+        return np.asarray(self.logged[:, None] & (np.log(self.scale) - z > _LOST_DEPTH))
 
-    def rest_near(self, z: Floats, weights: Floats, within: float) -> tuple[Floats, bool] | None:
-        """Find an equilibrium of the weighted coordinates close by, and whether it repels."""
-        rest, moving = z.copy(), weights > 0
-        if not moving.any():
-            return rest, False
-        for _ in range(20):
-            jacobian = self.jacobians(rest[:, None], weights)[0][np.ix_(moving, moving)]
-            rates = (self.rates(rest[:, None])[:, 0] * weights)[moving]
-            if not np.isfinite(rates).all():
-                return None
-            step = np.linalg.lstsq(jacobian, -rates, rcond=1e-14)[0]
-            rest[moving] += step / weights[moving]
-            if np.abs((rest - z) * weights).max() > within:
-                return None
-            if np.abs(step).max() < 1e-11:
-                break
-        size = np.abs(jacobian).max()
-        if np.abs(rates + jacobian @ step).max() > 1e-13 * size:  # a drift that nothing checks
-            return None
-        return rest, bool(np.linalg.eigvals(jacobian).real.max() > 1e-11 * size)
+    def run(
+        self,
+        start: Floats | float,
+        z: Floats,
+        durations: Floats,
+        rtol: float,
+        max_steps: int = MAX_STEPS,
+    ) -> Trajectories:
+        """Integrate each member from a time ``start`` for its own duration, and keep the steps."""
+        times = np.array([start + 0 * durations, start + durations])
+        found = self.solve(_ode(self.system), z, times, rtol, max_steps=max_steps, steps=True)
+        counts = np.array([len(each.t) for each in found.steps])
+        t, points = (np.concatenate(part, axis=-1) for part in zip(*found.steps, strict=True))
+        return Trajectories(t, points, counts, found.status)
+
+    def at(self, z: Floats, times: Floats, rtol: float, max_steps: int = MAX_STEPS) -> Floats:
+        """Return the points at rows of times, of which the first is the start. NaN is failure."""
+        return self.solve(_ode(self.system), z, times, rtol, max_steps=max_steps).z
+
+    def solve(
+        self,
+        ode: ODE,
+        start: Floats,
+        times: Floats,
+        rtol: float,
+        *,
+        extra_values: Sequence[Floats] = (),
+        max_steps: int = MAX_STEPS,
+        steps: bool = False,
+    ) -> Solution:
+        """Solve the model's equations, or some that add coordinates of order one after them."""
+        n, logged = len(self.sizes), self.logged[:, None]
+        rtols, atols = np.full(start.shape, _ROUNDING), np.full(start.shape, rtol)
+        rtols[:n] = np.where(logged, _ROUNDING, rtol)
+        depth = np.where(self.amounts, _LEAST_SIZE**2, _LEAST_SIZE)[:, None]
+        atols[:n] = np.where(logged, rtol, rtol * depth * self.scale)
+        curves, stops, longest = None, np.empty(0), math.inf
+        if forcing := self.forcing:
+            curves, longest = forcing.curves, _LONGEST_STEP * forcing.period
+            laps = np.arange(times.min() // forcing.period, times.max() // forcing.period + 1)
+            stops = np.add.outer(laps * forcing.period, forcing.stops).ravel()
+
+        def attempt(atol: Floats) -> Solution:
+            values = [*self.values, *extra_values]
+            return ode.solve(
+                start,
+                times,
+                values,
+                rtol=rtols,
+                atol=atol,
+                max_steps=max_steps,
+                max_step=longest,
+                forcing=curves,
+                stops=stops,
+                steps=steps,
+            )
+
+        if not self.populations.any():
+            return attempt(atols)
+        deep = np.where(start[:n] == 0, _DEPTH_FROM_ZERO * self.scale, _DEEP_ATOL)
+        deep = np.vstack([np.where(self.populations[:, None], deep, atols[:n]), atols[n:]])
+        found = attempt(deep)
+        # No relative accuracy can be had where a state reaches zero, as under a fixed catch.
+        stuck = found.status == Status.STUCK
+        return attempt(np.where(stuck, atols, deep)) if stuck.any() else found
 
 
-def extent(z: Floats, weights: Floats) -> float:
-    """Return the widest weighted range of a path."""
-    return float((np.ptp(z, axis=1) * weights).max())
+def inverse(weights: Floats) -> Floats:
+    """Return the factors that undo some weights, with 0 for 0."""
+    return 1 / np.where(weights > 0, weights, np.inf)
+
+
+def times_vectors(matrices: Floats, vectors: Floats) -> Floats:
+    """Multiply a stack of matrices by the columns of an array."""
+    product: Floats = (matrices @ vectors.T[:, :, None])[:, :, 0].T
+    return product

@@ -1,166 +1,229 @@
-"""How small disturbances fare in one turn round a loop: the variational equations.
+"""How small disturbances fare along a trajectory: the variational equations.
 
-They are linear, so all the integrator's steps are solved at once, by Radau IIA collocation
-(three stages, order 5, fit for stiff equations). The same nodes give averages over the loop.
+They are integrated beside the model's own, and scaled to unit size as they go, so that growth or
+decay of any strength keeps its digits. A jump in the rates gets its saltation matrix. Round a
+closed orbit they give the monodromy matrix, whose eigenvalues are the Floquet multipliers.
+
+References
+----------
+Kuznetsov, Y. A. (2004). Elements of Applied Bifurcation Theory, 3rd ed., section 1.5. Springer.
+di Bernardo, M., Budd, C. J., Champneys, A. R. & Kowalczyk, P. (2008). Piecewise-smooth Dynamical
+Systems, section 2.5. Springer.
 """
 
-from dataclasses import dataclass
+from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
-from stoichweb.analysis.cycles.field import Field
-from stoichweb.analysis.cycles.sections import Loop
-from stoichweb.core.expressions.calculus import jacobian
+from stoichweb.analysis.cycles.field import (
+    MAX_STEPS,
+    VectorField,
+    compile_in_z,
+    equations_in_z,
+    inverse,
+)
+from stoichweb.core.expressions.calculus import derivatives, jacobian
 from stoichweb.core.expressions.codegen import Compiled
-from stoichweb.core.expressions.graph import Node, in_order
-from stoichweb.core.numerics.arrays import Bools, Floats, stack
+from stoichweb.core.expressions.graph import ZERO, Node, constant, substitute, variable
+from stoichweb.core.expressions.kinks import switching_surfaces
+from stoichweb.core.numerics.arrays import Bools, Floats, Ints, stack
 from stoichweb.core.system import System, per_system
-from stoichweb.solvers.simulation.coordinates import decode
-from stoichweb.solvers.simulation.paths import Path, crossing_times
+from stoichweb.solvers.simulation.coordinates import finite_or_zero, is_absent
+from stoichweb.solvers.simulation.ode import ODE, Status
 
-_NODES = np.array([(4 - 6**0.5) / 10, (4 + 6**0.5) / 10, 1])
-_POWERS = np.vander(_NODES, increasing=True)
-# Row i integrates, from 0 to node i, the parabola through values at the three nodes.
-_RADAU = (_POWERS * _NODES[:, None] / [1, 2, 3]) @ np.linalg.inv(_POWERS)
-# The most numbers in one stack of collocation matrices.
-_CHUNK = 2_000_000
-
-
-@dataclass(frozen=True)
-class Samples:
-    """A loop at three nodes in each of its steps, none of which straddles a kink."""
-
-    start: Floats
-    widths: Floats
-    t: Floats
-    z: Floats
-
-    @property
-    def durations(self) -> Floats:
-        """The time that each node stands for."""
-        return np.outer(self.widths, _RADAU[-1]).ravel()
-
-    @property
-    def step_ends(self) -> Floats:
-        return np.column_stack([self.start, self.z[:, 2::3]])
+# With more entries than this, each disturbance is integrated apart, to keep the system small.
+_MOST_ENTRIES = 30
+# More jumps than this in one call is chattering.
+_MOST_JUMPS = 2000
+# The rates before a jump are read this far from it, in weighted coordinates.
+_BESIDE_JUMP = 1e-10
+# The step of the difference that tells how a forcing moves a jump, as a share of its period.
+_INSTANT = 1e-7
+# Added to a sum of squares, so that a disturbance of zero can be scaled.
+_TINY = constant(Fraction(1e-300))
 
 
-def sample(field: Field, loop: Loop, rtol: float) -> Samples | None:
-    """Integrate round a loop again, to read it at the nodes."""
-    mesh = np.unique(np.append(loop.t, _beside_kinks(field, loop, rtol)).clip(0, loop.period))
-    widths = np.diff(mesh)
-    t = np.maximum.accumulate((mesh[:-1, None] + np.outer(widths, _NODES)).ravel())
-    path = field.run(loop.section.point, t, rtol)
-    return None if path.trouble else Samples(loop.section.point, widths, t, path.outputs)
+class Tangents(NamedTuple):
+    """Disturbances at the ``end`` of a trajectory: a stack of ``vectors`` × exp(``log_size``)."""
+
+    end: Floats
+    vectors: Floats
+    log_size: Floats
+    # The determinant of all the saltation matrices on the way.
+    jump_factor: Floats
+    ok: Bools
 
 
-def carry_across(field: Field, samples: Samples, weights: Floats, moving: Bools) -> Floats:
-    """Return the matrix that takes a disturbance round the loop, less its part along the loop.
+class FlowMap(NamedTuple):
+    """Where segments end, and stacks of the derivatives by their starts and by parameters."""
 
-    That part is only a shift in time. Dropping it at every step keeps its rounding errors from
-    swamping the rest where the speed varies widely.
+    end: Floats
+    matrix: Floats
+    by_parameter: Floats
+    ok: Bools
+
+
+def flow_map(
+    field: VectorField, z: Floats, durations: Floats, rtol: float, by: tuple[int, ...] = ()
+) -> FlowMap:
+    """Follow segments, and differentiate their ends. Absent species get zeros."""
+    n, m = z.shape
+    typical = np.abs(stack([field.values[i] for i in by], m))
+    weights = np.vstack(
+        [
+            np.where(field.logged[:, None], ~is_absent(z), 1 / field.scale),
+            1 / np.where(typical > 0, typical, 1),
+        ]
+    )
+    found = transport(field, 0.0, z, durations, weights, rtol, by=by)
+    matrix = found.vectors * np.exp(found.log_size)[:, None, None]
+    matrix *= inverse(weights).T[:, :, None] * weights.T[:, None, :]
+    return FlowMap(found.end, matrix[:, :n, :n], matrix[:, :n, n:], found.ok)
+
+
+def transport(
+    field: VectorField,
+    start: Floats | float,
+    z: Floats,
+    durations: Floats,
+    weights: Floats,
+    rtol: float,
+    *,
+    vectors: Floats | None = None,
+    by: tuple[int, ...] = (),
+    max_steps: int = MAX_STEPS,
+) -> Tangents:
+    """Take the columns of a stack of weighted disturbances along trajectories.
+
+    They have a row for each coordinate, and then for each parameter in ``by``. A row whose weight
+    is zero is held at zero. By default they start as the identity, and end as the derivative.
     """
-    steps = _step_matrices(field, samples, weights, moving)
-    for k, jump in _jumps(field, samples, weights, moving):
-        steps[k] = jump @ steps[k]
-    along = (field.rates(samples.z[:, 2::3]) * weights[:, None])[moving].T
-    along = np.nan_to_num(along / np.linalg.norm(along, axis=1, keepdims=True))
-    return _product(steps - along[:, :, None] * (along[:, None, :] @ steps))
+    if vectors is None:
+        vectors = np.eye(len(weights)) * (weights.T > 0)[:, None]
+    m, rows, width = vectors.shape
+    times = np.array([start + 0 * durations, start + durations])
+    if width == 1 or rows * width <= _MOST_ENTRIES:
+        return _integrate(field, times, z, weights, vectors, rtol, by, max_steps)
+    own = np.repeat(np.arange(m), width)
+    columns = vectors.transpose(0, 2, 1).reshape(-1, rows, 1)
+    apart = _integrate(
+        field.take(own), times[:, own], z[:, own], weights[:, own], columns, rtol, by, max_steps
+    )
+    sizes = np.where(columns.any(axis=(1, 2)), apart.log_size, -np.inf).reshape(m, width)
+    largest = finite_or_zero(sizes.max(axis=1))
+    vectors = apart.vectors.reshape(m, width, rows) * np.exp(sizes - largest[:, None])[:, :, None]
+    ok = apart.ok.reshape(m, width).all(axis=1)
+    end, jump_factor = apart.end[:, ::width], apart.jump_factor[::width]
+    return Tangents(end, vectors.transpose(0, 2, 1), largest, jump_factor, ok)
 
 
-def carry(field: Field, samples: Samples, weights: Floats, among: Bools) -> Floats:
-    """Return the matrix that takes a disturbance of some empty states round the loop."""
-    return _product(_step_matrices(field, samples, weights, among))
-
-
-def volume_factor(field: Field, samples: Samples, weights: Floats, moving: Bools) -> float:
-    """Return the product of all the multipliers, by Liouville's formula."""
-    traces = field.jacobians(samples.z, weights).diagonal(axis1=1, axis2=2)[:, moving].sum(axis=1)
-    jumps = [np.linalg.det(jump) for _, jump in _jumps(field, samples, weights, moving)]
-    return float(np.exp(samples.durations @ traces) * np.prod(jumps))
-
-
-def _step_matrices(field: Field, samples: Samples, weights: Floats, among: Bools) -> Floats:
-    n = int(among.sum())
-    count = max(1, _CHUNK // (3 * len(among)) ** 2)
-    parts = []
-    for first in range(0, len(samples.widths), count):
-        widths = samples.widths[first : first + count]
-        jacobians = field.jacobians(samples.z[:, 3 * first : 3 * (first + count)], weights)
-        scaled = jacobians[:, among][:, :, among].reshape(-1, 3, n, n) * widths[:, None, None, None]
-        blocks = _RADAU[:, None, :, None] * scaled.transpose(0, 2, 1, 3)[:, None]
-        system = np.eye(3 * n) - blocks.reshape(-1, 3 * n, 3 * n)
-        parts.append(np.linalg.solve(system, np.tile(np.eye(n), (len(widths), 3, 1)))[:, -n:])
-    return np.concatenate(parts)
-
-
-def _product(matrices: Floats) -> Floats:
-    """Multiply a stack of matrices, with the first on the right."""
-    while len(matrices) > 1:
-        paired = len(matrices) // 2 * 2
-        matrices = np.concatenate([matrices[1:paired:2] @ matrices[:paired:2], matrices[paired:]])
-    product: Floats = matrices[0]
-    return product
+def _integrate(
+    field: VectorField,
+    times: Floats,
+    z: Floats,
+    weights: Floats,
+    vectors: Floats,
+    rtol: float,
+    by: tuple[int, ...],
+    max_steps: int,
+) -> Tangents:
+    """Integrate from jump to jump."""
+    (n, m), (_, rows, width) = z.shape, vectors.shape
+    ode = _variational_equations(field.system, width, by)
+    whole = np.vstack([z, vectors.reshape(m, -1).T, np.zeros(m)])
+    jump_factor, ok, going = np.ones(m), np.zeros(m, dtype=bool), np.arange(m)
+    for _ in range(_MOST_JUMPS):
+        own = weights[:, going]
+        extra = [*own[:n], *inverse(own)]
+        found = field.take(going).solve(
+            ode, whole[:, going], times[:, going], rtol, extra_values=extra, max_steps=max_steps
+        )
+        whole[:, going], ok[going] = found.z[:, -1], found.status == Status.OK
+        halted = found.status > Status.STUCK
+        if not halted.any():
+            break
+        going, surface = going[halted], found.guard[halted] // 2
+        times[0, going], whole[:, going] = found.end_time[halted], found.end[:, halted]
+        matrices = _saltation(
+            field.take(going), times[0, going], whole[:n, going], own[:, halted], surface, by
+        )
+        before = whole[n:-1, going].T.reshape(-1, rows, width)
+        whole[n:-1, going] = (matrices @ before).reshape(len(going), -1).T
+        jump_factor[going] *= np.linalg.det(matrices)
+    ok &= np.isfinite(whole).all(axis=0)
+    whole[n:, ~ok] = 0
+    return Tangents(whole[:n], whole[n:-1].T.reshape(m, rows, width), whole[-1], jump_factor, ok)
 
 
 @per_system
-def _thresholds(system: System) -> tuple[list[Node], list[Node]]:
-    """Return what changes sign at each kink of the rates, and at each possible jump in them."""
-    nodes = in_order(system.equations.free.rates)
-    kinks = [node.args[0] - node.args[1] for node in nodes if node.op == "min"]
-    return kinks, [node.args[0] - node.args[1] for node in nodes if node.op in ("<", "<=")]
+def _variational_equations(system: System, width: int, by: tuple[int, ...]) -> ODE:
+    """V' = JV - growth V and log_size' = growth, where growth keeps the norm of V constant."""
+    equations, parameters = equations_in_z(system), system.equations.parameters
+    inputs = [*equations.coordinates, *(parameters[i] for i in by)]
+    weights = [variable(f"weight {i}") for i in range(len(equations.coordinates))]
+    sizes = [variable(f"size {i}") for i in range(len(inputs))]
+    vectors = [[variable(f"disturbance {i} {k}") for k in range(width)] for i in range(len(inputs))]
+    changes = [[ZERO] * width for _ in inputs]
+    step = variable("length of the disturbance")
+    for k in range(width):  # a derivative along each column, which needs no Jacobian
+        moved = {x: x + step * (sizes[i] * vectors[i][k]) for i, x in enumerate(inputs)}
+        slopes = derivatives(substitute(equations.rate_nodes, moved), step)
+        for i, slope in enumerate(substitute(slopes, {step: ZERO})):
+            changes[i][k] = weights[i] * slope
+    entries = [entry for row in vectors for entry in row]
+    pairs = list(zip(entries, (change for row in changes for change in row), strict=True))
+    growth = sum((v * change for v, change in pairs), ZERO) / sum((v * v for v in entries), _TINY)
+    guards = [signed for gap in _jump_gaps(system) for signed in (gap, -gap)]
+    return ODE(
+        system.equations.time,
+        [*equations.coordinates, *entries, variable("logarithm of the size")],
+        [*parameters, *weights, *sizes],
+        [*equations.rate_nodes, *(change - growth * v for v, change in pairs), growth],
+        **({"guards": guards} if guards else {}),
+    )
 
 
 @per_system
-def _compiled_gaps(system: System) -> Compiled:
-    kinks, jumps = _thresholds(system)
-    return system.equations.compile([*kinks, *jumps])
+def _jump_gaps(system: System) -> list[Node]:
+    """Return what changes sign where the rates may jump, if the states have a say in when."""
+    surfaces = switching_surfaces(system.equations.free.rates)
+    gaps = [s.gap for s in surfaces if s.jumps and not s.gap.inputs.isdisjoint(system.states)]
+    return substitute(gaps, equations_in_z(system).state_nodes)
 
 
 @per_system
-def _compiled_jump(system: System, j: int) -> Compiled:
-    equations, gap = system.equations, _thresholds(system)[1][j]
-    return equations.compile([gap, *jacobian([gap], equations.states)])
+def _gaps_and_slopes(system: System, by: tuple[int, ...]) -> Compiled:
+    inputs = [*equations_in_z(system).coordinates, *(system.equations.parameters[i] for i in by)]
+    rows = ([gap, *jacobian([gap], inputs)] for gap in _jump_gaps(system))
+    return compile_in_z(system, [node for row in rows for node in row])
 
 
-def _evaluate(field: Field, compiled: Compiled, z: Floats) -> Floats:
-    states = decode(field.system, z, floored=True)
-    return stack(compiled(np.float64(0), states, field.values), z.shape[1:])
-
-
-def _beside_kinks(field: Field, loop: Loop, rtol: float) -> Floats:
-    """Return a time just before and just after each kink on a loop."""
-    compiled = _compiled_gaps(field.system)
-    negative = _evaluate(field, compiled, loop.z) < 0
-    which, steps = np.nonzero(negative[:, 1:] != negative[:, :-1])
-    if not steps.size:
-        return np.empty(0)
-    signs = np.where(negative[which, steps], -1, 1)
-
-    def gap(_: Floats, z: Floats) -> Floats:
-        gaps: Floats = _evaluate(field, compiled, z)[which, :, np.arange(len(which))].T * signs
-        return gaps
-
-    flow = field.flow(loop.section.point, loop.period, rtol)
-    times = crossing_times(flow, Path(loop.z, loop.t, loop.z), steps + 1, gap)
-    margin = 1e-6 * np.diff(loop.t)[steps]
-    return np.append(times - margin, times + margin)
-
-
-def _jumps(
-    field: Field, samples: Samples, weights: Floats, moving: Bools
-) -> list[tuple[int, Floats]]:
-    """Return each step in which the rates jump, with its saltation matrix.
+def _saltation(
+    field: VectorField, t: Floats, z: Floats, weights: Floats, surface: Ints, by: tuple[int, ...]
+) -> Floats:
+    """Return the matrices for points just past a jump.
 
     A disturbed path meets the jump a little earlier or later, which the Jacobian doesn't show.
     """
-    found = {}
-    for j in range(len(_thresholds(field.system)[1])):
-        z = samples.step_ends
-        values = _evaluate(field, _compiled_jump(field.system, j), z)
-        for k in np.flatnonzero(np.diff(values[0] < 0)).tolist():
-            slopes = values[1:, k] * np.where(field.logged, field.states(z[:, k]), 1)
-            normal = (slopes / weights)[moving]
-            before, after = (field.rates(z[:, k : k + 2]) * weights[:, None])[moving].T
-            found[k] = np.eye(len(normal)) + np.outer(after - before, normal) / (normal @ before)
-    return list(found.items())
+    n, m = z.shape
+
+    def gap_and_slopes(when: Floats) -> Floats:
+        found = field.evaluate(_gaps_and_slopes(field.system, by), when, z)
+        return found.reshape(-1, 1 + len(weights), m)[surface, :, np.arange(m)].T
+
+    found = finite_or_zero(gap_and_slopes(t))
+    gap, slopes, drift = found[0], found[1:], 0.0
+    if field.forcing:
+        instant = _INSTANT * field.forcing.period
+        drift = (gap_and_slopes(t + instant)[0] - gap_and_slopes(t - instant)[0]) / (2 * instant)
+    after = field.rates(t, z)
+    sizes = np.where(field.logged[:, None], 1.0, field.scale)
+    length = np.linalg.norm(slopes[:n] * sizes, axis=0)
+    side = np.sign(np.where(gap != 0, gap, (slopes[:n] * after).sum(axis=0) + drift))
+    back = (2 * gap / length + side * _BESIDE_JUMP) * slopes[:n] * sizes**2 / length
+    before = field.rates(t, z - back)
+    change = np.zeros(weights.shape)
+    change[:n] = (after - before) * weights[:n] / ((slopes[:n] * before).sum(axis=0) + drift)
+    normal = slopes * inverse(weights)
+    return np.asarray(np.eye(len(weights)) + finite_or_zero(change.T[:, :, None] * normal.T[:, None]))

@@ -4,34 +4,43 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from stoichweb.analysis.cycles.orbit import Orbit
-from stoichweb.analysis.cycles.search import NoCycle
+from stoichweb.analysis.cycles.averages import limitation_rows, quantities_at
+from stoichweb.analysis.cycles.orbits import Orbits
+from stoichweb.analysis.cycles.search import Fate, Outcomes
+from stoichweb.core.display.frames import data_frame, side_by_side
 from stoichweb.core.display.plottable import Plottable
 from stoichweb.core.display.tables import Table, Tabular, format_cell
 from stoichweb.core.errors import StoichwebError, UnknownNameError, suggest
-from stoichweb.core.extras import require
 from stoichweb.core.model import Model
-from stoichweb.core.numerics.arrays import Floats, FrozenMap, read_only
-from stoichweb.core.system import system_of
+from stoichweb.core.numerics.arrays import Bools, Floats, FrozenMap
+from stoichweb.core.system import System, system_of
+from stoichweb.core.terms import COLIMITED
+from stoichweb.solvers.simulation.coordinates import decode
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 # The longest gap between output times is one part in this many of the period.
 _LEAST_POINTS = 400
+# A quantity varies if its range is more than this share of its size.
+_VARIES = 1e-8
 
 
 class ByQuantity(FrozenMap[Any]):
     """A value for each state and derived quantity."""
 
-    def __getitem__(self, name: str) -> Any:
-        if name not in self._items:
+    def __getitem__(self, name: str) -> Any:  # noqa: ANN401 (a number, or an array for a batch)
+        try:
+            return super().__getitem__(name)
+        except KeyError:
             raise UnknownNameError(
-                f"There is no state or derived quantity {name!r}. {suggest(name, self._items)}"
-            )
-        return self._items[name]
+                f"There is no state or derived quantity {name!r}. {suggest(name, self)}"
+            ) from None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,7 +68,7 @@ class LimitCycle(Tabular, Plottable):
         The species that take part.
     invasion_rates : mapping
         The mean per-capita growth of each absent species when rare, per unit of time. Life
-        stages that feed into each other show only in ``multipliers``.
+        stages that feed into each other share one rate.
 
     Examples
     --------
@@ -79,47 +88,19 @@ class LimitCycle(Tabular, Plottable):
     present: tuple[str, ...]
     invasion_rates: Mapping[str, float]
     _quantities: Floats
-
-    @classmethod
-    def _of(cls, model: Model, orbit: Orbit) -> LimitCycle:
-        system, period = system_of(model), orbit.period
-
-        def by_name(values: Floats) -> ByQuantity:
-            return ByQuantity(zip(system.quantities, values.tolist(), strict=True))
-
-        with np.errstate(all="ignore"):
-            lowest, highest, peak_times = orbit.extremes(rounds=3)
-            zero = peak_times[(highest - lowest > 1e-8 * np.abs(highest)).argmax()]
-            steps = (orbit.turn.loop.t[::4] - zero) % period
-            t = np.union1d(np.linspace(0, period, _LEAST_POINTS + 1), steps)
-            rates = dict(zip(system.states, orbit.invasion_rates.tolist(), strict=True))
-            moving = dict(zip(system.states, orbit.turn.moving, strict=True))
-            absent = dict(zip(system.states, orbit.absent, strict=True))
-            return cls(
-                model=model,
-                period=period,
-                t=read_only(t),
-                minimum=by_name(lowest),
-                maximum=by_name(highest),
-                mean=by_name(orbit.means),
-                multipliers=read_only(orbit.multipliers),
-                limitation=FrozenMap({k: FrozenMap(v) for k, v in orbit.limitation.items()}),
-                present=tuple(name for name in system.species if moving[name]),
-                invasion_rates=FrozenMap({n: rates[n] for n in system.species if absent[n]}),
-                _quantities=orbit.quantities_at((t % period + zero) % period),
-            )
+    _start: Floats
 
     def __getitem__(self, name: str) -> Floats:
         """Return a state or a derived quantity at the times ``t``, in its declared unit."""
         values: Floats = self._quantities[system_of(self.model).quantity_index(name)]
-        return read_only(values)
+        return values
 
     @property
     def state(self) -> Mapping[str, float]:
         """Each state at time 0. As ``initial=``, it starts a simulation on the cycle."""
-        return FrozenMap({name: float(self[name][0]) for name in self.model.state_names})
+        return state_at(self.model, self._start)
 
-    def to_pandas(self) -> Any:
+    def to_pandas(self) -> pd.DataFrame:
         """Return one period, with a row for each time.
 
         Returns
@@ -133,7 +114,7 @@ class LimitCycle(Tabular, Plottable):
         ['t', 'x', 'y', 'N_x', 'k', 'I', 'quality', 'g']
         """
         columns = {name: self[name] for name in system_of(self.model).quantities}
-        return require("pandas").DataFrame({"t": self.t, **columns})
+        return data_frame(self.model, side_by_side({"t": self.t}, columns, {}))
 
     def _table(self) -> Table:
         system = system_of(self.model)
@@ -156,6 +137,68 @@ class LimitCycle(Tabular, Plottable):
         )
 
 
+def limit_cycle_of(model: Model, orbit: Orbits) -> LimitCycle:
+    """Return one closed orbit as a result."""
+    system, period = system_of(model), float(orbit.period[0])
+
+    def by_name(values: Floats) -> ByQuantity:
+        return ByQuantity(zip(system.quantities, values[:, 0].tolist(), strict=True))
+
+    with np.errstate(all="ignore"):
+        lowest, highest, peak_times = orbit.extremes(rounds=4)
+        zero = peak_times[(highest - lowest > _VARIES * np.abs(highest)).argmax(), 0]
+        steps = (orbit.steps.t[::4] - zero) % period
+        t = np.union1d(np.linspace(0, period, _LEAST_POINTS + 1), steps)
+        own = np.zeros(len(t), dtype=int)
+        z = orbit.points_at(own, (t % period + zero) % period)
+        return LimitCycle(
+            model=model,
+            period=period,
+            t=t,
+            minimum=by_name(lowest),
+            maximum=by_name(highest),
+            mean=by_name(orbit.means),
+            multipliers=orbit.multipliers[0],
+            limitation=shares_by_label(system, orbit.limitation[:, 0]),
+            present=present_among(system, orbit.moving[:, 0]),
+            invasion_rates=rates_by_species(system, orbit.invasion_rates[:, 0], orbit.moving[:, 0]),
+            _quantities=quantities_at(orbit.field, t, z, own),
+            _start=z[:, 0],
+        )
+
+
+def state_at(model: Model, z: Floats) -> Mapping[str, float]:
+    """Return each state's value at a point, in a form that can start a run there."""
+    states = decode(system_of(model), z[:, None])[:, 0]
+    return FrozenMap(zip(model.state_names, states.tolist(), strict=True))
+
+
+def present_among(system: System, moving: Bools) -> tuple[str, ...]:
+    """Return the species among the states that take part."""
+    return tuple(name for name in system.species if moving[system.quantity_index(name)])
+
+
+def rates_by_species(system: System, rates: Floats, moving: Bools) -> Mapping[str, float]:
+    """Return the invasion rates of the species that take no part."""
+    rows = {name: system.quantity_index(name) for name in system.species}
+    return FrozenMap({name: float(rates[i]) for name, i in rows.items() if not moving[i]})
+
+
+def shares_by_label(system: System, shares: Floats) -> Mapping[str, Mapping[str, float]]:
+    """Return the shares of time of each minimum that acts, by its options."""
+    found: dict[str, dict[str, float]] = {}
+    for (label, option), share in zip(limitation_rows(system), shares.tolist(), strict=True):
+        if share > 0 or (share == 0 and option != COLIMITED):
+            found.setdefault(label, {})[option] = share
+    return FrozenMap({label: FrozenMap(options) for label, options in found.items()})
+
+
+_FOUND = {
+    Fate.EQUILIBRIUM: "equilibrium",
+    Fate.NEUTRAL: "neutral",
+    Fate.UNBOUNDED: "unbounded",
+    Fate.INFEASIBLE: "infeasible",
+}
 _ELSEWHERE = "A cycle may still lie elsewhere: try another initial=."
 _ACCOUNTS = {
     "equilibrium": "it comes to rest at an equilibrium ({state}). " + _ELSEWHERE,
@@ -164,7 +207,7 @@ _ACCOUNTS = {
     "neutral": "it follows one of a family of neutral closed orbits (period {detail}), which "
     "neither attract nor repel, as in the Lotka-Volterra model. Follow it with sw.simulate.",
     "no convergence": "it neither repeats itself nor comes to rest. It may be chaotic, "
-    "quasi-periodic, or still on its way: look with sw.simulate, or carry on with "
+    "quasi-periodic, or still on its way: sw.long_run tells which. Or carry on with "
     "initial=error.state.",
     "infeasible": "it can't be followed, since {detail} ({state}). Give an initial= that the "
     "model allows, and look with sw.simulate.",
@@ -196,17 +239,22 @@ class NoCycleError(StoichwebError):
         super().__init__(message)
         self.found, self.state = found, state
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return type(self), (str(self), self.found, self.state)
 
-    @classmethod
-    def _about(
-        cls, model: Model, fate: NoCycle, origin: str, *, looked_further: bool
-    ) -> NoCycleError:
-        state: FrozenMap[float] = FrozenMap(
-            zip(model.state_names, fate.state.tolist(), strict=True)
-        )
-        account = _ACCOUNTS[fate.found].format(state=format_cell(state), detail=fate.detail)
-        also = ", also from beside its unstable equilibria" if looked_further else ""
-        message = f"No limit cycle of {model!r} was found{also}. From {origin}, {account}"
-        return cls(message, fate.found, state)
+
+def no_cycle(model: Model, outcome: Outcomes, origin: str, *, looked_further: bool) -> NoCycleError:
+    """Return the error that says what a start led to instead."""
+    fate, (detail,) = Fate(outcome.found[0]), outcome.detail
+    state = state_at(model, outcome.z[:, 0])
+    found = _FOUND.get(fate, "no convergence")
+    if fate == Fate.NEUTRAL:
+        detail = f"{outcome.period[0]:.6g}"
+    elif fate == Fate.EQUILIBRIUM:
+        gone = dict(zip(state, outcome.sizes[:, 0] > 0, strict=True))
+        detail = ", ".join(n for n in system_of(model).species if gone[n] and state[n] == 0)
+        found = "extinction" if detail else found
+    account = _ACCOUNTS[found].format(state=format_cell(state), detail=detail)
+    also = ", also from beside its unstable equilibria" if looked_further else ""
+    message = f"No limit cycle of {model!r} was found{also}. From {origin}, {account}"
+    return NoCycleError(message, found, state)

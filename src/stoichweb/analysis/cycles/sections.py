@@ -1,160 +1,229 @@
-"""Where a path comes back through a plane that lies across it (a Poincaré section)."""
+"""Where trajectories come back through a plane that lies across them: Poincaré sections.
 
+Under periodic forcing the section is the start of each period, and so has no normal.
+
+References
+----------
+Parker, T. S. & Chua, L. O. (1989). Practical Numerical Algorithms for Chaotic Systems, chapter 2.
+Springer.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from stoichweb.analysis.cycles.field import Field, extent
+from stoichweb.analysis.cycles.field import VectorField
+from stoichweb.analysis.cycles.trajectories import Trajectories, first_of_each
 from stoichweb.core.numerics.arrays import Bools, Floats, Ints
-from stoichweb.solvers.simulation.paths import Path
+from stoichweb.core.numerics.records import Records
+from stoichweb.solvers.simulation.coordinates import finite_or_zero
+from stoichweb.solvers.simulation.ode import Status
 
-# A return is close if it misses by less than this share of the path's extent.
+# A return is close if it misses by less than this share of the trajectory's extent.
 _CLOSE = 0.1
-_MOST_GUESSES = 4
+# Of several returns, the soonest is taken that misses by no more than this times the least miss,
+# or by no more than the second share of the extent, which interpolation can't resolve.
+_AS_GOOD, _UNRESOLVED = 4, 1e-5
+# The most crossings in a loop.
+_LONGEST_LOOP = 200
+# A loop that passes this close to its start, as a share of its extent, may have closed already.
+_SOONER = 1e-3
+# How far past the expected period a return is looked for, in turn, and how much earlier it may be.
+_REACHES, _EARLIEST = (1.05, 1.5, 4), 0.6
+# A point this close to the section, in weighted coordinates, is moved on to it in a straight line.
+_ON_SECTION = 1e-7
+# Where an anchor is looked for: shares of a trajectory's last third that no period can hide from.
+_PROBES = 2 / 3 + np.sort(np.arange(32) * 0.618034 % 1)[:, None] / 3
+# A population that is not in logarithms is in a trough below this share of its peak.
+_TROUGH = 0.03
 
 
 @dataclass(frozen=True)
-class Section:
-    """The plane through ``point`` whose unit ``normal`` is given in weighted coordinates."""
+class Section(Records):
+    """The planes through ``point`` whose unit ``normal`` is given in weighted coordinates."""
 
     point: Floats
     normal: Floats
     weights: Floats
 
     @classmethod
-    def across(cls, point: Floats, rates: Floats, weights: Floats) -> "Section":
-        direction = rates * weights
-        return cls(point, direction / np.linalg.norm(direction), weights)
-
-    def offsets(self, z: Floats) -> Floats:
-        offsets: Floats = (z - self.point[:, None]) * self.weights[:, None]
-        return offsets
-
-    def crossings(self, field: Field, t: Floats, z: Floats) -> tuple[Ints, Floats, Floats]:
-        """Return the step, the rough time and the miss of each forward crossing by a path."""
-        offsets = self.offsets(z)
-        heights = self.normal @ offsets
-        k = np.flatnonzero((heights[:-1] < 0) & (heights[1:] >= 0))
-        span, rise = t[k + 1] - t[k], offsets[:, k + 1] - offsets[:, k]
-        # Hermite's cubic within the step. A stiff model's rates are noisy, hence the limit.
-        limit = np.abs(rise).max(axis=0)
-        bend0, bend1 = (
-            np.clip(field.rates(z[:, i]) * self.weights[:, None] * span - rise, -limit, limit)
-            for i in (k, k + 1)
-        )
-        u, height = np.zeros(len(k)), heights[k]
-        for _ in range(4):
-            u = np.clip(u - height / (self.normal @ rise), 0, 1)
-            at = offsets[:, k] + u * (rise + (1 - u) * ((1 - u) * bend0 - u * bend1))
-            height = self.normal @ at
-        return k, t[k] + u * span, np.abs(at - self.normal[:, None] * height).max(axis=0)
+    def across(cls, field: VectorField, point: Floats, weights: Floats) -> Section:
+        """Return the planes at right angles to the flow."""
+        if field.forcing:
+            return cls(point, np.zeros(point.shape), weights)
+        return cls(point, unit(finite_or_zero(field.rates(0.0, point) * weights)), weights)
 
 
 @dataclass(frozen=True)
-class Loop:
-    """A path from a section's point until it comes back to the section, at ``end``."""
+class Crossings(Records):
+    """Forward crossings of a section, in order, each in the step after the point ``step``."""
 
-    section: Section
-    t: Floats
-    z: Floats
-    # The times and misses of the crossings on the way.
-    earlier: tuple[Floats, Floats]
-
-    @property
-    def period(self) -> float:
-        return float(self.t[-1])
-
-    @property
-    def end(self) -> Floats:
-        return self.z[:, -1]
+    member: Ints
+    step: Ints
+    time: Floats
+    # From the section's point, in weighted coordinates.
+    offset: Floats
 
     @property
     def miss(self) -> Floats:
-        return self.section.offsets(self.z[:, -1:])[:, 0]
-
-    @property
-    def extent(self) -> float:
-        return extent(self.z, self.section.weights)
-
-    def section_at(self, point: Floats, rates: Floats) -> Section:
-        """Return a plane that would cut the loop at right angles if the loop were made round.
-
-        It points at the middle of even a long, thin loop, so it still fits as that shrinks.
-        """
-        weights = self.section.weights
-        shape = np.cov(self.section.offsets(self.z))
-        shape += 1e-3 * np.trace(shape) * np.eye(len(shape))
-        normal = np.linalg.solve(shape, rates * weights)
-        return Section(point, normal / np.linalg.norm(normal), weights)
+        miss: Floats = np.abs(self.offset).max(axis=0)
+        return miss
 
 
-def guess_loops(field: Field, path: Path, weights: Floats) -> tuple[Floats, list[float]]:
-    """Return a point late on a path, and the times in which the path nearly came back to it."""
-    late = int(np.searchsorted(path.elapsed, path.elapsed[-1] * 2 / 3))
-    rates = field.rates(path.z[:, late:])
-    # A brisk point, but not the fastest: in a sudden jump, the time of a crossing is ill-defined.
-    order = np.argsort(np.abs(rates * weights[:, None]).max(axis=0))
-    order = order[_out_of_troughs(field, path.z[:, late:], weights)[order]]
-    time_spent = np.cumsum(np.diff(path.elapsed[late - 1 :])[order])
-    chosen = order[np.searchsorted(time_spent, 0.9 * time_spent[-1])]
-    section = Section.across(path.z[:, late + chosen], rates[:, chosen], weights)
-
-    steps, times, misses = section.crossings(field, path.elapsed, path.z)
-    own = int(np.searchsorted(steps, late + chosen - 1))
-    if own == len(steps):
-        return section.point, []
-    if misses[-1] < _CLOSE * extent(path.z[:, late:], weights):  # the last pass is more settled
-        own = len(steps) - 1
-        index = steps[own] + 1
-        section = Section.across(path.z[:, index], field.rates(path.z[:, [index]])[:, 0], weights)
-        steps, times, misses = section.crossings(field, path.elapsed, path.z)
-        own = int(np.searchsorted(steps, index - 1))
-        if own == len(steps):
-            return section.point, []
-
-    periods: list[float] = []
-    best = np.inf
-    for i in range(own - 1, max(own - 200, -1), -1):
-        # Two turns are always worth a try: just past a period doubling, one turn nearly closes.
-        promising = len(periods) < 2 or misses[i] < best / 4
-        if promising and misses[i] < _CLOSE * extent(path.z[:, steps[i] : steps[own]], weights):
-            periods.append(float(times[own] - times[i]))
-            best = min(best, misses[i])
-    return section.point, periods[:_MOST_GUESSES]
+def unit(vectors: Floats) -> Floats:
+    """Scale columns to length 1, or leave them at zero."""
+    return np.asarray(finite_or_zero(vectors / np.linalg.norm(vectors, axis=0)))
 
 
-def _out_of_troughs(field: Field, z: Floats, weights: Floats) -> Bools:
-    """Tell at which points the species not in logarithms are common enough to be measured."""
-    shares = (z * weights[:, None])[field.plain]
-    rarest = shares[shares.max(axis=1, initial=0) > 1e-3].min(axis=0, initial=1)
-    return np.asarray(rarest >= min(0.03, 0.3 * rarest.max(), rarest.max()))
+def within_steps(
+    field: VectorField, paths: Trajectories, step: Ints
+) -> Callable[[Floats], Floats]:
+    """Return Hermite's cubics after some points, as a function of the share of the way."""
+    start, span = paths.z[:, step], paths.t[step + 1] - paths.t[step]
+    rise = paths.z[:, step + 1] - start
+    # A stiff model's rates are noisy, so no bend may exceed what the neighbouring steps show.
+    before, after = np.maximum(step - 1, 0), np.minimum(step + 2, len(paths.t) - 1)
+    limit = 2 * (np.abs(rise) + np.abs(paths.z[:, after] - paths.z[:, before]))
+    bend0, bend1 = (
+        finite_or_zero(field.rates(paths.t[i], paths.z[:, i], paths.member[i]) * span - rise).clip(
+            -limit, limit
+        )
+        for i in (step, step + 1)
+    )
+    return lambda u: start + u * (rise + (1 - u) * ((1 - u) * bend0 - u * bend1))
 
 
-def go_round(field: Field, section: Section, period: float, rtol: float) -> Loop | None:
-    """Integrate from a section's point to its return that is nearest to an expected period."""
-    for reach in (1.05, 1.5, 4):
-        path = field.run(section.point, np.array([reach * period]), rtol)
-        if path.trouble or not np.isfinite(path.z).all():
-            return None
-        steps, times, misses = section.crossings(field, path.elapsed, path.z)
-        close = (misses < 2 * _CLOSE * extent(path.z, section.weights)) & (times > 0.6 * period)
-        if close.any():
-            break
+def crossings(field: VectorField, paths: Trajectories, section: Section) -> Crossings:
+    """Find where trajectories cross their sections in the direction of the normal."""
+    if field.forcing:  # a step ends at the start of each period
+        laps = np.floor(paths.t / field.forcing.period * (1 + 1e-12))
+        crosses = laps[1:] > laps[:-1]
     else:
-        return None
-    i = int(np.where(close, np.abs(times - period), np.inf).argmin())
-    k = steps[i]
-    elapsed = times[i] - path.elapsed[k]
-    for _ in range(5):  # Newton's method on the time of the crossing
-        end = field.run(path.z[:, k], np.array([max(elapsed, 0.0)]), rtol).z[:, -1:]
-        rates = field.rates(end)[:, 0]
-        height = section.normal @ section.offsets(end)[:, 0]
-        shift = -height / (section.normal @ (rates * section.weights))
-        elapsed = max(elapsed, 0.0) + shift
-        if not abs(shift) < period:
-            return None
-        if abs(height) < 1e-8:
+        slopes = section.normal * section.weights
+        heights = ((paths.z - paths.spread(section.point)) * paths.spread(slopes)).sum(axis=0)
+        crosses = (heights[:-1] < 0) & (heights[1:] >= 0)
+    crosses[paths.last[:-1]] = False
+    step = np.flatnonzero(crosses)
+    member = paths.member[step]
+    own, u, z = section.take(member), np.ones(len(step)), paths.z[:, step + 1]
+    if not field.forcing:
+        cubic, height = within_steps(field, paths, step), heights[step + 1]
+        for _ in range(4):  # the chord method
+            u = np.clip(u - height / (heights[step + 1] - heights[step]), 0, 1)
+            z = cubic(u)
+            height = (own.normal * own.weights * (z - own.point)).sum(axis=0)
+        z = z - height * own.normal / np.where(own.weights > 0, own.weights, np.inf)
+    time = paths.t[step] + u * (paths.t[step + 1] - paths.t[step])
+    return Crossings(member, step, time, (z - own.point) * own.weights)
+
+
+def scale_of(field: VectorField, extent: Floats) -> Floats:
+    """Return the distance that a miss is compared with. A forced cycle may have no extent."""
+    return np.ones(len(extent)) if field.forcing else extent
+
+
+def recurrences(
+    field: VectorField, paths: Trajectories, weights: Floats, extent: Floats
+) -> tuple[Floats, Floats]:
+    """Return a point late on each trajectory, and the time in which it nearly came back, or NaN."""
+    anchor = paths.last if field.forcing else _brisk_points(field, paths, weights)
+    found = crossings(field, paths, Section.across(field, paths.z[:, anchor], weights))
+    close = _CLOSE * scale_of(field, extent)
+    # The last pass beside the anchor is the most settled.
+    passes = np.flatnonzero(found.miss < close[found.member])
+    passes = passes[first_of_each(found.member[passes], -passes)]
+    latest = np.full(len(extent), -1)
+    latest[found.member[passes]] = passes
+    anchor = anchor.copy()
+    anchor[found.member[passes]] = found.step[passes] + 1
+
+    own = latest[found.member]
+    lag = own - np.arange(len(found))
+    misses = np.abs(found.offset - found.offset[:, own]).max(axis=0)
+    # A loop is tried only if there was time to go round it twice, unless it is the shortest.
+    seen = np.bincount(found.member, minlength=len(extent))[found.member]
+    fits = (lag > 0) & (lag <= np.clip(seen // 2, 1, _LONGEST_LOOP)) & (misses < close[found.member])
+    times = found.time[own] - found.time
+    return paths.z[:, anchor], _soonest(found.member[fits], times[fits], misses[fits], close / _CLOSE)
+
+
+def _soonest(member: Ints, times: Floats, misses: Floats, scale: Floats) -> Floats:
+    """Return each member's shortest time among those whose miss is about the least, or NaN."""
+    least, soonest = np.full((2, len(scale)), np.nan)
+    np.fmin.at(least, member, misses)
+    good = misses <= np.maximum(_AS_GOOD * least, _UNRESOLVED * scale)[member]
+    np.fmin.at(soonest, member[good], times[good])
+    return np.asarray(soonest)
+
+
+def _brisk_points(field: VectorField, paths: Trajectories, weights: Floats) -> Ints:
+    """Pick fast points, but not the fastest: in a sudden jump, a crossing's time is ill-defined."""
+    points = np.minimum(paths.index_at(_PROBES) + 1, paths.last)
+    z = paths.z[:, points]
+    speeds = finite_or_zero(np.abs(field.rates(0.0, z) * weights[:, None]).max(axis=0))
+    # Populations that are not in logarithms can't be measured in their troughs.
+    shares = (z * weights[:, None])[field.populations]
+    rarest = np.where(shares.max(axis=1, keepdims=True) > _SOONER, shares, 1).min(axis=0, initial=1)
+    usable = rarest >= np.minimum(_TROUGH, 0.3 * rarest.max(axis=0))
+    order = np.argsort(np.where(usable, -speeds, np.inf), axis=0)
+    members = np.arange(len(paths.counts))
+    return points[order[usable.sum(axis=0) // 10, members], members]
+
+
+def go_round(
+    field: VectorField, section: Section, period: Floats, rtol: float
+) -> tuple[Trajectories, Bools, Floats]:
+    """Integrate from each section's point to the return that is nearest to an expected period.
+
+    Also tell which did return, and give the time of an earlier pass that was very close, or NaN.
+    """
+    reach = np.full(len(period), 1.0 if field.forcing else _REACHES[0])
+    for further in (*_REACHES[1:], None):
+        paths = field.run(0.0, section.point, reach * period, rtol)
+        found = crossings(field, paths, section)
+        scale = scale_of(field, paths.extent(section.weights))
+        fits = found.time > _EARLIEST * period[found.member]
+        if not field.forcing:
+            fits &= found.miss < 2 * _CLOSE * scale[found.member]
+        returns = found.take(fits)
+        returns = returns.take(first_of_each(returns.member, abs(returns.time - period[returns.member])))
+        ok = np.isin(np.arange(len(period)), returns.member)
+        again = ~ok & (paths.status == Status.OK)
+        if further is None or not again.any():
             break
-    t = np.append(path.elapsed[: k + 1], path.elapsed[k] + max(elapsed, 0.0))
-    z = np.column_stack([path.z[:, : k + 1], end[:, 0] + shift * rates])
-    return Loop(section, t, z, (times[:i], misses[:i]))
+        reach[again] = further
+
+    last = paths.last.copy()
+    last[returns.member] = returns.step + 1
+    loops = paths.between(paths.first, last)
+    if not field.forcing and ok.any():
+        ends, before = loops.last[ok], paths.t[returns.step]
+        elapsed, loops.z[:, ends], ok[ok] = _landed(
+            field.take(ok), section.take(ok), paths.z[:, returns.step], returns.time - before, rtol
+        )
+        loops.t[ends] = before + np.maximum(elapsed, 0)
+    early = found.take(
+        (found.time < 0.51 * loops.duration[found.member])
+        & (found.miss < _SOONER * scale[found.member])
+    )
+    ok &= np.isfinite(loops.end).all(axis=0)
+    return loops, ok, _soonest(early.member, early.time, early.miss, scale)
+
+
+def _landed(
+    field: VectorField, section: Section, z: Floats, elapsed: Floats, rtol: float
+) -> tuple[Floats, Floats, Bools]:
+    """Find when and where points just before their sections reach them, by Newton's method."""
+    slopes = section.normal * section.weights
+    for _ in range(5):
+        elapsed = np.maximum(finite_or_zero(elapsed), 0)
+        end = field.at(z, np.array([0 * elapsed, elapsed]), rtol)[:, 1]
+        rates, height = field.rates(0.0, end), (slopes * (end - section.point)).sum(axis=0)
+        shift = -height / (slopes * rates).sum(axis=0)
+        elapsed = elapsed + shift
+        if not (np.abs(height) > _ON_SECTION).any():
+            break
+    return elapsed, end + shift * rates, np.abs(height) < np.sqrt(_ON_SECTION)

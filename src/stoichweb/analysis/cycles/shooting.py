@@ -1,239 +1,346 @@
-"""Closing a loop that nearly repeats itself.
+"""Closing loops that nearly repeat themselves: Newton's method on the Poincaré map.
 
-The linearised return map predicts where many more turns would lead. Each leap takes as many
-turns as that prediction can be trusted for. Far from a cycle this follows the slow drift of the
-true path, so it ends on the cycle that the path would reach. Near one it is Newton's method.
+The linearised map predicts where many more turns would lead. Each leap takes as many turns as that
+prediction can be trusted for. Far from a cycle this follows the slow drift of the true path, so it
+ends on the cycle that the path would reach. Near one it is Newton's method.
+
+References
+----------
+Parker, T. S. & Chua, L. O. (1989). Practical Numerical Algorithms for Chaotic Systems, chapter 5.
+Springer.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
-from stoichweb.analysis.cycles.field import Field
-from stoichweb.analysis.cycles.floquet import Samples, carry_across, sample
-from stoichweb.analysis.cycles.sections import Loop, Section, go_round
+from stoichweb.analysis.cycles.field import VectorField, inverse, times_vectors
+from stoichweb.analysis.cycles.floquet import transport
+from stoichweb.analysis.cycles.rest import rest_near
+from stoichweb.analysis.cycles.sections import Section, go_round, scale_of, unit
 from stoichweb.analysis.cycles.totals import Totals
-from stoichweb.core.numerics.arrays import Bools, Floats
-from stoichweb.solvers.simulation.coordinates import ABSENT
+from stoichweb.analysis.cycles.trajectories import Trajectories
+from stoichweb.core.numerics.arrays import Bools, Floats, Ints
+from stoichweb.core.numerics.records import Records
+from stoichweb.solvers.simulation.coordinates import finite_or_zero
 
-CLOSED, NEUTRAL, COLLAPSED, OPEN = "closed", "neutral", "collapsed", "open"
+# How shooting ends. A loop is `_THINNED` when a state has died away, and is then tried without it.
+OPEN, CLOSED, NEUTRAL, COLLAPSED, _THINNED = range(5)
 
 _MOST_LEAPS = 80
 # The longest leap, as a share of the loop's extent, and in doublings of the number of turns.
 _REACH, _MOST_DOUBLINGS = 0.15, 32
+# The most by which a rare species' logarithm is taken to be free to change.
+_MOST_ROOM = 15
 # A multiplier this close to the unit circle can't be told from neutral.
 _NEUTRAL_WITHIN = 5e-7
-# A loop this small that shrinks round a stable equilibrium ends on it.
-_SMALL = 1e-3
+# The tolerance of the map's slope, unless a multiplier is within `_WEAK` of the unit circle.
+_SLOPE_RTOL, _WEAK = 1e-7, 0.01
+# A miss within this many tolerances may be no more than the error of integration.
+_NOISE = 100
+# A loop that shrinks round a stable equilibrium ends on it if it is `_TINY`, or if it is `_SMALL`
+# and shrinks at the equilibrium's own rate, to within a share `_LINEAR`.
+_TINY, _SMALL, _LINEAR = 1e-3, 0.05, 0.2
 # How far from a loop its neighbours are looked at, as a share of its extent.
 _ASIDE = 1e-3
+# A flat loop is given this much thickness, as a share of its variance, before it is made round.
+_THICKNESS = 1e-3
 
 
 @dataclass(frozen=True)
-class Turn:
-    """A loop with its linearised return map, in a ``basis`` of the disturbances that matter."""
+class Shots(Records):
+    """How shooting ended, at which point, after leaping over how many turns, and in how many steps."""
 
-    loop: Loop
-    samples: Samples
+    verdict: Ints
+    z: Floats
     moving: Bools
-    totals: Totals
-    basis: Floats
-    # Takes a weighted disturbance along the flow to the section, and into the basis.
+    period: Floats
+    turns: Floats
+    steps: Ints
+    # The time of an earlier pass that was very close to the start, or NaN.
+    sooner: Floats
+    lowest: Floats
+    highest: Floats
+
+
+@dataclass(frozen=True)
+class _ReturnMap(Records):
+    """Loops from ``point`` to ``end``, with the map linearised in weighted coordinates."""
+
+    ok: Bools
+    point: Floats
+    end: Floats
+    weights: Floats
+    period: Floats
+    steps: Ints
+    sooner: Floats
+    lowest: Floats
+    highest: Floats
+    extent: Floats
+    # How far each coordinate can move before the loop is a different one.
+    room: Floats
+    vanishing: Bools
+    next_normal: Floats
+    # Takes a disturbance along the flow to the section, and drops what would change a total.
     projection: Floats
     slope: Floats
-
-    @property
-    def miss(self) -> Floats:
-        miss: Floats = self.basis.T @ self.loop.miss
-        return miss
-
-    @property
-    def multipliers(self) -> Any:
-        return np.linalg.eigvals(self.slope)
+    miss: Floats
+    multipliers: Floats
 
 
-@dataclass(frozen=True)
-class Shot:
-    """How shooting ended, at which point, and after leaping over how many turns."""
+def close(totals: Totals, z: Floats, period: Floats, weights: Floats, rtol: float) -> Shots:
+    """Follow loops from ``z`` to their ends, and return the closed ones at their least periods."""
+    shots = _Shooting(totals, z, period, weights, rtol).run()
+    thinned = np.flatnonzero(shots.verdict == _THINNED)
+    if thinned.size:
+        z = shots.z[:, thinned]
+        left = weights[:, thinned] * shots.moving[:, thinned]
+        again = close(totals.take(thinned), z, shots.period[thinned], left, rtol)
+        return shots.updated(thinned, replace(again, steps=again.steps + shots.steps[thinned]))
+    return shots
 
-    verdict: str
-    z: Floats
-    turns: float = 0
-    turn: Turn | None = None
+
+def shortened(totals: Totals, shots: Shots, weights: Floats, rtol: float) -> Shots:
+    """Replace each closed loop by a shorter one that it goes round several times."""
+    tried = np.flatnonzero(np.isin(shots.verdict, (CLOSED, NEUTRAL)) & (shots.sooner > 0))
+    if not tried.size:
+        return shots
+    totals, weights = totals.take(tried), (weights * shots.moving)[:, tried]
+    shorter = close(totals, shots.z[:, tried], shots.sooner[tried], weights, rtol)
+    shorter = shortened(totals, shorter, weights, rtol)
+    better = shorter.verdict == shots.verdict[tried]
+    return shots.updated(tried[better], shorter.take(better))
 
 
-class Shooter:
-    """Closes loops of one field. Conserved totals keep the levels they have in ``start``."""
+class _Shooting:
+    """Leaps for all members at once. ``members`` are those still going, with their ``maps``."""
 
-    def __init__(self, field: Field, start: Floats, rtol: float) -> None:
-        self.field, self.rtol, self._start = field, rtol, start
+    def __init__(
+        self, totals: Totals, z: Floats, period: Floats, weights: Floats, rtol: float
+    ) -> None:
+        field = totals.field
+        z = totals.restored(z, weights)
+        # With fewer species, more may be conserved.
+        self.totals = Totals.of(field, weights > 0, field.states(z))
+        self.rtol, self.members = rtol, np.arange(len(period))
+        self.maps = _return_map(self.totals, Section.across(field, z, weights), period, rtol)
+        maps, m = self.maps, len(period)
+        self.shots = Shots(
+            np.full(m, OPEN), z.copy(), weights > 0, period.copy(), np.zeros(m), maps.steps.copy(),
+            maps.sooner.copy(), maps.lowest.copy(), maps.highest.copy(),
+        )  # fmt: skip
+        self.first_extent = maps.extent.copy()
+        self.reach, self.last_step = np.full(m, _REACH), np.full(m, np.inf)
 
-    def close(self, z: Floats, period: float, weights: Floats) -> Shot:
-        """Follow the loop from ``z`` to its end, and return a closed one at its least period."""
-        shot = self._follow(z, period, weights)
-        if shot.verdict == CLOSED and shot.turn:
-            loop = shot.turn.loop
-            for time, miss in zip(*loop.earlier, strict=True):
-                if miss < 1e-3 * loop.extent and time < 0.51 * loop.period:
-                    shorter = self._follow(shot.z, time, loop.section.weights)
-                    if shorter.verdict == CLOSED:
-                        return shorter
-        return shot
-
-    def _follow(self, z: Floats, period: float, weights: Floats) -> Shot:
-        field = self.field
-        turn = self._begin(z, period, weights)
-        if turn is None:
-            return Shot(OPEN, z)
-        first_extent, reach, turns, last_step = turn.loop.extent, _REACH, 0.0, np.inf
+    def run(self) -> Shots:
+        self._end(~self.maps.ok, OPEN)
         for _ in range(_MOST_LEAPS):
-            loop, multipliers = turn.loop, turn.multipliers
-            z, weights = loop.section.point, loop.section.weights
-            radius = np.abs(multipliers).max(initial=0)
-            # Below this, the miss may be no more than the error of integration.
-            closed = np.abs(turn.miss).max(initial=0) < 100 * self.rtol * max(loop.extent, 0.01)
-            neutral = closed and abs(radius - 1) < _NEUTRAL_WITHIN
-            shrunk = loop.extent < first_extent / 2
-            if neutral and not shrunk:
-                return Shot(NEUTRAL, z, turns, turn)
-            if neutral or loop.extent < _SMALL:
-                rest = field.rest_near(z, weights, 2 * loop.extent)
-                if rest and not rest[1]:
-                    return Shot(COLLAPSED, rest[0])
-            # A slow drift away can be followed, but not a quick or an oscillating one.
-            outside = multipliers[np.abs(multipliers) > 1 + _NEUTRAL_WITHIN]
-            if neutral or (np.abs(outside - 1) > 0.5).any() or outside.imag.any():
-                break
+            for stage in (self._drop_vanishing, self._stop_unless_attracted, self._leap):
+                if not self.members.size:
+                    return self.shots
+                stage()
+        self._end(np.ones(len(self.members), dtype=bool), OPEN)
+        return self.shots
 
-            gain, count = _leap(turn, reach * self._room(turn))
-            step = np.abs(gain @ turn.miss).max(initial=0)
-            settled = step < 10 * self.rtol * loop.extent or (closed and step > last_step / 2)
-            if radius < 1 - _NEUTRAL_WITHIN and settled and step < 1e-3 * loop.extent:
-                if self._misses_in_a_trough(turn):
-                    break
-                if radius > 0.99 and self._borders_neutral_orbits(turn):
-                    return Shot(NEUTRAL, z, turns, turn)
-                if self._emptied(turn).any():
-                    turn = self._leap_to(turn, 0 * turn.miss) or turn
-                return Shot(CLOSED, turn.loop.section.point, turns, turn)
-            last_step = step
+    @property
+    def _own_totals(self) -> Totals:
+        return self.totals.take(self.members)
 
-            trial = self._leap_to(turn, gain @ turn.miss)
-            if trial and (count == 1 or closed or _as_predicted(turn, trial, gain)):
-                turn, turns, reach = trial, turns + count, min(2 * reach, _REACH)
-            elif count == 1:
-                break
-            else:
-                reach = min(reach, step / loop.extent) / 4
-        return Shot(OPEN, turn.loop.section.point, turns)
+    @property
+    def _closed(self) -> Bools:
+        scale = np.maximum(scale_of(self.totals.field, self.maps.extent), _WEAK)
+        return np.asarray(np.abs(self.maps.miss).max(axis=0) < _NOISE * self.rtol * scale)
 
-    def _begin(self, z: Floats, period: float, weights: Floats) -> Turn | None:
-        """Go round once, and find the totals of the states that take part."""
-        field = self.field
-        section = Section.across(z, field.rates(z[:, None])[:, 0], weights)
-        loop = go_round(field, section, period, self.rtol)
-        if loop is None:
-            return None
-        moving = (weights > 0) & (field.logged | loop.z.any(axis=1))
-        # The start holds the totals free of integration error, unless a species has been lost.
-        reference = field.states(z) if self._start[~moving].any() else self._start
-        totals = Totals(field, moving, reference)
-        restored = totals.restored(z, weights)
-        if (restored != z).any():
-            loop = go_round(field, replace(section, point=restored), loop.period, self.rtol)
-        return self._linearize(loop, moving, totals) if loop else None
+    def _end(self, which: Bools, verdict: int | Ints, z: Floats | None = None) -> None:
+        """Record the verdicts of some members, and go on with the others."""
+        if not which.any():
+            return
+        shots, maps, members = self.shots, self.maps, self.members[which]
+        shots.verdict[members] = np.broadcast_to(verdict, which.shape)[which]
+        shots.z[:, members] = (maps.point if z is None else z)[:, which]
+        for name in ("period", "sooner", "lowest", "highest"):
+            getattr(shots, name)[..., members] = getattr(maps, name)[..., which]
+        self.members, self.maps = self.members[~which], maps.take(~which)
 
-    def _leap_to(self, turn: Turn, step: Floats) -> Turn | None:
-        """Move the loop's start by a step in the basis, and leave out what has died away."""
-        field, loop = self.field, turn.loop
-        weights = loop.section.weights
-        z = loop.section.point + turn.basis @ step / np.where(weights > 0, weights, np.inf)
-        z = field.clipped(turn.totals.restored(z, weights))
-        faded = field.fading(loop.z, weights, loop.period) & (loop.miss < -100 * self.rtol)
-        emptied = self._emptied(turn)
-        if faded.any() or emptied.any():
-            z = np.where(faded, ABSENT, np.where(emptied, 0.0, z))
-            return self._begin(z, loop.period, weights * ~faded)
-        section = loop.section_at(z, field.rates(loop.end[:, None])[:, 0])
-        trial = go_round(field, section, loop.period, self.rtol)
-        return self._linearize(trial, turn.moving, turn.totals) if trial else None
+    def _drop_vanishing(self) -> None:
+        maps = self.maps
+        z = self.totals.field.without(maps.point, maps.vanishing)
+        self.shots.moving[:, self.members] &= ~maps.vanishing
+        self._end(maps.vanishing.any(axis=0), _THINNED, z)
 
-    def _borders_neutral_orbits(self, turn: Turn) -> bool:
-        """Tell whether a weakly attracting loop is only the edge of a neutral family.
+    def _stop_unless_attracted(self) -> None:
+        """End the loops that are neutral, that repel, or that shrink to a point."""
+        maps, field = self.maps, self._own_totals.field
+        radius = np.abs(maps.multipliers).max(axis=0)
+        neutral = self._closed & (np.abs(radius - 1) < _NEUTRAL_WITHIN)
+        shrunk = maps.extent < self.first_extent[self.members] / 2
+        verdict, z = np.where(neutral & ~shrunk, NEUTRAL, OPEN), maps.point.copy()
+        small = np.flatnonzero((verdict == OPEN) & (neutral | (maps.extent < _SMALL)))
+        if small.size and not field.forcing:
+            own = maps.take(small)
+            rest = rest_near(field.take(small), own.point, own.weights, 2 * own.extent)
+            linear = np.abs(np.log(radius[small]) / (rest.growth * own.period) - 1) < _LINEAR
+            ends = rest.found & (rest.growth <= 0) & (linear | neutral[small] | (own.extent < _TINY))
+            verdict[small[ends]], z[:, small[ends]] = COLLAPSED, rest.z[:, ends]
+        # A slow drift away can be followed, but not a quick or an oscillating one.
+        outside = np.abs(maps.multipliers) > 1 + _NEUTRAL_WITHIN
+        sudden = (np.abs(maps.multipliers - 1) > 0.5) | (np.imag(maps.multipliers) != 0)
+        self._end((verdict != OPEN) | neutral | (outside & sudden).any(axis=0), verdict, z)
+
+    def _leap(self) -> None:
+        maps, members, closed = self.maps, self.members, self._closed
+        scale = scale_of(self.totals.field, maps.extent)
+        gain, count = _gain(maps, self.reach[members] * maps.room)
+        step = times_vectors(gain, maps.miss)
+        length, radius = np.abs(step).max(axis=0), np.abs(maps.multipliers).max(axis=0)
+        stalled = closed & (length > self.last_step[members] / 2)
+        settled = ((length < 10 * self.rtol * scale) | stalled) & (length < _TINY * scale)
+        settled &= radius < 1 - _NEUTRAL_WITHIN
+        self.last_step[members] = length
+        if settled.any():
+            verdict = np.where(self._misses_in_a_trough(), OPEN, CLOSED)
+            weak = np.flatnonzero(settled & (radius > 1 - _WEAK))
+            verdict[weak[self._borders_neutral_orbits(weak)]] = NEUTRAL
+            self._end(settled, verdict)
+            if settled.all():
+                return
+            maps, members, step, gain = self.maps, self.members, step[:, ~settled], gain[~settled]
+            closed, count, reached = closed[~settled], count[~settled], (length / scale)[~settled]
+        else:
+            reached = length / scale
+
+        trial = _moved(self._own_totals, maps, step, self.rtol)
+        self.shots.steps[members] += trial.steps
+        predicted = maps.miss + times_vectors(_stacked(maps.slope), step) - step
+        missed = times_vectors(_stacked(maps.projection), (trial.end - trial.point) * maps.weights)
+        # A leap stands if the error of its prediction would have changed it but little.
+        error = np.linalg.norm(times_vectors(gain, missed - predicted), axis=0)
+        taken = trial.ok & ((count == 1) | closed | (error <= np.linalg.norm(step, axis=0) / 2))
+        reach = self.reach[members]
+        self.reach[members] = np.where(taken, np.fmin(2 * reach, _REACH), np.fmin(reach, reached) / 4)
+        self.shots.turns[members] += count * taken
+        self.maps = maps.updated(taken, trial.take(taken))
+        self._end(~taken & (count == 1), OPEN)
+
+    def _misses_in_a_trough(self) -> Bools:
+        """Tell which loops only seem closed, because a population is very rare at their start."""
+        maps = self.maps
+        apart = np.abs(maps.end - maps.point) > _NOISE**2 * self.rtol * maps.point
+        return np.asarray(apart[self.totals.field.populations].any(axis=0))
+
+    def _borders_neutral_orbits(self, which: Ints) -> Bools:
+        """Tell which weakly attracting loops are only the edge of a neutral family.
 
         That happens where a minimum cuts off the outer orbits of a centre.
         """
-        values, vectors = np.linalg.eig(turn.slope)
-        step = _ASIDE * turn.loop.extent * vectors[:, np.abs(values).argmax()].real
-        beside = (self._leap_to(turn, side * step) for side in (1, -1))
-        # The first turn only settles onto the surface that holds the family.
-        neighbours = (self._leap_to(each, each.miss) for each in beside if each)
-        return any(
-            abs(np.abs(each.multipliers).max(initial=0) - 1) < _NEUTRAL_WITHIN
-            for each in neighbours
-            if each
-        )
-
-    def _misses_in_a_trough(self, turn: Turn) -> bool:
-        """Tell whether a loop only seems closed, because a species is very rare at its start."""
-        start, end = turn.loop.section.point, turn.loop.end
-        apart = np.abs(end - start) > 1e4 * self.rtol * start
-        return bool((apart & self.field.plain & turn.moving & ~self._emptied(turn)).any())
-
-    def _emptied(self, turn: Turn) -> Bools:
-        """Tell which amounts that aren't in logarithms have fallen to within error of zero."""
-        sizes = np.abs(turn.loop.z).max(axis=1) * turn.loop.section.weights
-        amounts = turn.moving & ~self.field.logged & (self.field.low == 0)
-        emptied: Bools = amounts & (sizes < 1000 * self.rtol)
-        return emptied
-
-    def _linearize(self, loop: Loop, moving: Bools, totals: Totals) -> Turn | None:
-        field, section = self.field, loop.section
-        samples = sample(field, loop, self.rtol)
-        if samples is None:
-            return None
-        fixed = np.vstack([section.normal, totals.gradients(section.point, section.weights)])
-        lengths = np.linalg.norm(fixed, axis=1, keepdims=True)
-        free = np.linalg.svd(np.nan_to_num(fixed / lengths)[:, moving])[2][len(fixed) :].T
-        along, normal = (field.rates(loop.end[:, None])[:, 0] * section.weights), section.normal
-        onto_section = np.eye(len(along)) - np.outer(along, normal) / (normal @ along)
-        carried = carry_across(field, samples, section.weights, moving)
-        basis = np.zeros((len(moving), free.shape[1]))
-        basis[moving] = free
-        projection = basis.T @ onto_section
-        slope = projection[:, moving] @ carried @ free
-        turn = Turn(loop, samples, moving, totals, basis, projection, slope)
-        return turn if np.isfinite(slope).all() else None
-
-    def _room(self, turn: Turn) -> Floats:
-        """How far each coordinate can move before the loop is a different one."""
-        loop = turn.loop
-        sparse = loop.z[:, :: max(1, len(loop.t) // 100)]
-        influence = np.abs(self.field.jacobians(sparse, loop.section.weights)).max(axis=(0, 1))
-        # A rare species can change many times over, and nothing else notice.
-        rare = np.clip(loop.extent / (influence * loop.period), 0, 15) * self.field.logged
-        room: Floats = np.maximum(loop.extent, rare)
-        return room
+        if not which.size:
+            return np.zeros(0, dtype=bool)
+        both = np.repeat(which, 2)
+        maps, totals = self.maps.take(both), self._own_totals.take(both)
+        values, vectors = np.linalg.eig(_stacked(maps.slope))
+        weakest = vectors[np.arange(len(both)), :, np.abs(values).argmax(axis=1)].real.T
+        step = _ASIDE * maps.extent * weakest * np.resize([1, -1], len(both))
+        beside = _moved(totals, maps, step, self.rtol)
+        # The first turn only settles on to the surface that holds the family.
+        settled = _moved(totals, beside, beside.miss, self.rtol)
+        neutral = np.abs(np.abs(settled.multipliers).max(axis=0) - 1) < _NEUTRAL_WITHIN
+        return np.asarray((beside.ok & settled.ok & neutral).reshape(-1, 2).any(axis=1))
 
 
-def _leap(turn: Turn, limits: Floats) -> tuple[Floats, float]:
-    """Return 1 + A + A² + ... for the return map's slope A, over the most turns within limits."""
-    gain, power, count = np.eye(len(turn.slope)), turn.slope, 1.0
+def _stacked(matrices: Floats) -> Floats:
+    return np.moveaxis(matrices, -1, 0)
+
+
+def _gain(maps: _ReturnMap, limits: Floats) -> tuple[Floats, Floats]:
+    """Return 1 + A + A² + ... for the slope A, over the most turns whose leap is within limits."""
+    power, count = _stacked(maps.slope), np.ones(len(maps))
+    gain, going = np.eye(len(limits)) + 0 * power, np.ones(len(maps), dtype=bool)
     for _ in range(_MOST_DOUBLINGS):
         longer = gain + power @ gain
-        if not (np.abs(turn.basis @ longer @ turn.miss) <= limits).all():
-            break
-        gain, power, count = longer, power @ power, 2 * count
-        if np.abs(power).max(initial=0) < 1e-12:
+        going &= (np.abs(times_vectors(longer, maps.miss)) <= limits).all(axis=0)
+        gain[going], count[going] = longer[going], 2 * count[going]
+        power = power @ power
+        going &= np.abs(power).max(axis=(1, 2)) > np.finfo(float).eps
+        if not going.any():
             break
     return gain, count
 
 
-def _as_predicted(turn: Turn, trial: Turn, gain: Floats) -> bool:
-    """Tell whether the error of a leap's prediction would have changed the leap but little."""
-    step = gain @ turn.miss
-    predicted = turn.miss + turn.slope @ step - step
-    error = gain @ (turn.projection @ trial.loop.miss - predicted)
-    dropped = (turn.moving != trial.moving).any()
-    return bool(dropped or np.linalg.norm(error) <= 0.5 * np.linalg.norm(step))
+def _moved(totals: Totals, maps: _ReturnMap, step: Floats, rtol: float) -> _ReturnMap:
+    """Go round again from starts that are a weighted step away."""
+    z = totals.field.clipped(maps.point + step * inverse(maps.weights))
+    section = Section(totals.restored(z, maps.weights), maps.next_normal, maps.weights)
+    return _return_map(totals, section, maps.period, rtol)
+
+
+def _return_map(totals: Totals, section: Section, period: Floats, rtol: float) -> _ReturnMap:
+    field, weights = totals.field, section.weights
+    loops, ok, sooner = go_round(field, section, period, rtol)
+    period, end = np.where(ok, loops.duration, period), np.where(ok, loops.end, section.point)
+    extent, shift = loops.extent(weights), (end - section.point) * weights
+    projector = totals.projector(section.point, weights, section.normal)
+
+    slope, multipliers = np.zeros(projector.shape), np.zeros(weights.shape, dtype=complex)
+    members = np.flatnonzero(ok)
+    for tolerance in (_SLOPE_RTOL, rtol):
+        if not members.size:
+            break
+        own, kept = section.take(members), projector[members]
+        part = field.take(members)
+        found = transport(part, 0.0, own.point, period[members], own.weights, tolerance)
+        matrices = kept @ _onto_section(part, own, found.end) @ found.vectors @ kept
+        matrices *= np.exp(found.log_size)[:, None, None]
+        ok[members] = found.ok & np.isfinite(matrices).all(axis=(1, 2))
+        slope[members] = finite_or_zero(matrices)
+        multipliers[:, members] = np.linalg.eigvals(slope[members]).T
+        members = np.flatnonzero(ok & (np.abs(np.abs(multipliers) - 1) < _WEAK).any(axis=0))
+
+    influence, scale = field.influence(loops, weights), scale_of(field, extent)
+    logged = field.logged[:, None]
+    # A rare species can change many times over, and nothing else notice.
+    room = np.fmax(scale, np.fmin(scale / (influence * period), _MOST_ROOM) * logged)
+    faded = field.fading(loops, influence, period) & (~logged | (shift < -_NOISE * rtol))
+    return _ReturnMap(
+        ok=ok,
+        point=section.point,
+        end=end,
+        weights=weights,
+        period=period,
+        steps=2 * loops.counts,
+        sooner=sooner,
+        lowest=loops.lowest,
+        highest=loops.highest,
+        extent=extent,
+        room=room,
+        vanishing=faded & (weights > 0),
+        next_normal=_next_normal(field, loops, weights),
+        projection=np.moveaxis(projector @ _onto_section(field, section, end), 0, -1),
+        slope=np.moveaxis(slope, 0, -1),
+        miss=times_vectors(projector, shift),
+        multipliers=multipliers,  # type: ignore[arg-type]
+    )
+
+
+def _onto_section(field: VectorField, section: Section, z: Floats) -> Floats:
+    """Return a stack of the projections along the flow at ``z`` on to the sections."""
+    along = field.rates(0.0, z) * section.weights
+    along = finite_or_zero(along / (along * section.normal).sum(axis=0))
+    return np.asarray(np.eye(len(z)) - along.T[:, :, None] * section.normal.T[:, None])
+
+
+def _next_normal(field: VectorField, loops: Trajectories, weights: Floats) -> Floats:
+    """Return planes that would cut the loops at right angles if the loops were made round.
+
+    Each points at the middle of even a long, thin loop, so it still fits as that shrinks.
+    """
+    if field.forcing:
+        return np.zeros(weights.shape)
+    offsets = finite_or_zero((loops.z[:, loops.sketch] - loops.end[:, None]) * weights[:, None]).T
+    offsets = offsets - offsets.mean(axis=1, keepdims=True)
+    shape = offsets.transpose(0, 2, 1) @ offsets
+    variance = np.trace(shape, axis1=1, axis2=2)[:, None, None]
+    shape = finite_or_zero(shape / variance) + _THICKNESS * np.eye(len(weights))
+    along = finite_or_zero(field.rates(0.0, loops.end) * weights)
+    return unit(times_vectors(np.linalg.inv(shape), along))

@@ -1,14 +1,14 @@
-"""Starting points beside an equilibrium, from which a path can leave it."""
+"""Starting points beside equilibria, from which a path can leave them."""
 
 import numpy as np
 
-from stoichweb.analysis.cycles.field import Field
+from stoichweb.analysis.cycles.field import VectorField
 from stoichweb.core.model import Model
-from stoichweb.core.numerics.arrays import Floats
-from stoichweb.core.system import system_of
+from stoichweb.core.numerics.arrays import Floats, Ints
+from stoichweb.core.system import columns_of, system_of
 from stoichweb.solvers.simulation.coordinates import encode
 
-# The relative step away from the equilibrium, and an absent species' share of its default.
+# The relative step away from the equilibrium, and an absent species' share of its usual size.
 _NUDGE, _SEED = 1e-2, 1e-6
 
 
@@ -18,24 +18,29 @@ def default_start(model: Model) -> Floats:
 
 
 def beside(model: Model, state: Floats) -> list[Floats]:
-    """Return starts along the least stable direction, with a few of every absent species."""
-    usual = np.abs(default_start(model))
-    is_species = np.isin(model.state_names, system_of(model).species)
-    seeded = np.where(is_species & (state == 0), _SEED * np.where(usual > 0, usual, 1), state)
-    field = Field(model, np.where(state == 0, usual, state))
+    """Return the starts of `beside_each` for one equilibrium."""
+    field = VectorField(system_of(model), columns_of(model), np.abs(default_start(model))[:, None])
     with np.errstate(all="ignore"):
-        z = encode(system_of(model), seeded[:, None])
-        sizes = np.where(field.logged | (field.largest == 0), 1.0, field.largest)
-        present = np.where(is_species | field.logged, state > 0, True)
-        if not present.any():
-            return [seeded]
-        jacobian = field.jacobians(z, 1 / sizes)[0][np.ix_(present, present)]
-        values, vectors = np.linalg.eig(jacobian)
-        leading = values.real.argmax()
-        if values[leading].real <= 0 and (seeded != state).any():  # only invasion unsettles it
-            return [seeded]
-        direction = np.zeros(len(state))
-        direction[present] = vectors[:, leading].real
-        step = _NUDGE * sizes * direction / np.abs(direction).max()
-        sides = (1,) if values[leading].imag else (1, -1)
-        return [field.states(z[:, 0] + side * step) for side in sides]
+        return list(field.states(beside_each(field, state[:, None])[1]).T)
+
+
+def seeded(field: VectorField, states: Floats) -> Floats:
+    """Return the coordinates of some states, with a few of every absent species."""
+    absent = np.isin(list(field.system.states), field.system.species)[:, None] & (states == 0)
+    return encode(field.system, np.where(absent, _SEED * field.scale, states))
+
+
+def beside_each(field: VectorField, states: Floats) -> tuple[Ints, Floats]:
+    """Return `seeded` starts along each state's least stable direction, and whose each is."""
+    logged, z = field.logged[:, None], seeded(field, states)
+    is_species = np.isin(list(field.system.states), field.system.species)[:, None]
+    sizes = np.where(logged, 1.0, np.where(states == 0, field.scale, np.abs(states)))
+    present = ~(is_species | logged) | (states > 0)
+    values, vectors = np.linalg.eig(field.jacobians(0.0, z, present / sizes))
+    members, leading = np.arange(len(values)), values.real.argmax(axis=1)
+    value, direction = values[members, leading], vectors[members, :, leading].real.T * present
+    # Unless only invasion unsettles it, step aside: both ways, if the path won't spiral.
+    aside = direction.any(axis=0) & ((value.real > 0) | present.all(axis=0))
+    step = np.where(aside, _NUDGE * sizes * direction / np.abs(direction).max(axis=0), 0)
+    both = np.flatnonzero(aside & (value.imag == 0))
+    return np.append(members, both), field.clipped(np.hstack([z + step, (z - step)[:, both]]))
