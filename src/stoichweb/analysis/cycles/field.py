@@ -13,7 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
-from stoichweb.analysis.cycles.trajectories import Trajectories
+from stoichweb.analysis.cycles.paths import Paths
 from stoichweb.core.expressions.codegen import Compiled, compile_nodes
 from stoichweb.core.expressions.graph import Node
 from stoichweb.core.numerics.arrays import Bools, Columns, Floats, Ints, stack, take
@@ -129,7 +129,7 @@ class VectorField:
     def states(self, z: Floats) -> Floats:
         return coordinates.decode(self.system, z)
 
-    def weights(self, paths: Trajectories) -> Floats:
+    def weights(self, paths: Paths) -> Floats:
         """Return the factors that make changes along paths relative. Absent species get 0."""
         sizes = np.maximum(np.maximum(paths.highest, -paths.lowest), _LEAST_SIZE * self.scale)
         return np.where(self.logged[:, None], ~is_absent(paths.lowest), 1 / sizes)
@@ -144,14 +144,14 @@ class VectorField:
         zeros = np.where(self.logged, ABSENT, 0.0).reshape(-1, *[1] * (z.ndim - 1))
         return np.where(gone, zeros, z)
 
-    def influence(self, paths: Trajectories, weights: Floats) -> Floats:
+    def influence(self, paths: Paths, weights: Floats) -> Floats:
         """Return how strongly each coordinate acts on any rate along paths, per unit of time."""
         points = paths.sketch
         slopes = np.abs(self.jacobians(paths.t[points], paths.z[:, points], weights))
         influence: Floats = slopes.max(axis=0).max(axis=1).T
         return influence
 
-    def fading(self, paths: Trajectories, influence: Floats, time_scale: Floats) -> Bools:
+    def fading(self, paths: Paths, influence: Floats, time_scale: Floats) -> Bools:
         """Tell which states fall along paths, or are zero, and are too rare to matter there."""
         start, end = paths.z[:, paths.first], paths.end
         # A violent start can make the time scale far shorter than that of the later path.
@@ -180,13 +180,13 @@ class VectorField:
         durations: Floats,
         rtol: float,
         max_steps: int = MAX_STEPS,
-    ) -> Trajectories:
+    ) -> Paths:
         """Integrate each member from a time ``start`` for its own duration, and keep the steps."""
         times = np.array([start + 0 * durations, start + durations])
         found = self.solve(_ode(self.system), z, times, rtol, max_steps=max_steps, steps=True)
         counts = np.array([len(each.t) for each in found.steps])
         t, points = (np.concatenate(part, axis=-1) for part in zip(*found.steps, strict=True))
-        return Trajectories(t, points, counts, found.status)
+        return Paths(t, points, counts, found.status)
 
     def at(self, z: Floats, times: Floats, rtol: float, max_steps: int = MAX_STEPS) -> Floats:
         """Return the points at rows of times, of which the first is the start. NaN is failure."""

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from stoichweb.analysis.cycles.field import VectorField, compile_in_z, equations_in_z
-from stoichweb.analysis.cycles.trajectories import Trajectories, first_of_each
+from stoichweb.analysis.cycles.paths import Paths, first_of_each
 from stoichweb.core.expressions.codegen import Compiled
 from stoichweb.core.numerics.arrays import Floats, Ints, stack
 from stoichweb.core.system import System, per_system
@@ -33,7 +33,7 @@ def margins(field: VectorField, t: Floats, z: Floats, member: Ints, rtol: float)
 
 
 def broken_limits(
-    field: VectorField, paths: Trajectories, rtol: float
+    field: VectorField, paths: Paths, rtol: float
 ) -> Iterator[tuple[int, Floats, str, str]]:
     """Yield each member that breaks a limit, its last point before that, what does, and how."""
     names, start = list(field.system.states), paths.z[:, paths.first]
@@ -48,7 +48,7 @@ def broken_limits(
         yield j, paths.z[:, max(point - 1, paths.first[j])], name, problem
 
 
-def too_rare(field: VectorField, paths: Trajectories, rtol: float) -> tuple[Ints, Floats]:
+def too_rare(field: VectorField, paths: Paths, rtol: float) -> tuple[Ints, Floats]:
     """Return the members that collapse to a ratio of two vanishing species, and where they end."""
     deep = (field.logged[:, None] & (paths.lowest < FLOOR) & ~is_absent(paths.lowest)).any(axis=0)
     points = paths.sketch[:, deep].ravel()

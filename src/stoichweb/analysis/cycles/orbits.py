@@ -15,7 +15,7 @@ from stoichweb.analysis.cycles.field import MAX_POINTS, VectorField, compile_in_
 from stoichweb.analysis.cycles.floquet import transport
 from stoichweb.analysis.cycles.sections import within_steps
 from stoichweb.analysis.cycles.totals import Totals
-from stoichweb.analysis.cycles.trajectories import Trajectories, first_of_each
+from stoichweb.analysis.cycles.paths import Paths, first_of_each
 from stoichweb.core.expressions.codegen import Compiled
 from stoichweb.core.expressions.graph import substitute
 from stoichweb.core.expressions.kinks import switching_surfaces
@@ -55,11 +55,11 @@ class Orbits:
         self._begins = (np.cumsum(durations, axis=0) - durations).T.ravel()
 
     @cached_property
-    def steps(self) -> Trajectories:
+    def steps(self) -> Paths:
         """The integrator's steps round each orbit."""
         parts = self._segments
         counts, status = (a.reshape(-1, self._count) for a in (parts.counts, parts.status))
-        return Trajectories(parts.t, parts.z, counts.sum(axis=1), status.max(axis=1))
+        return Paths(parts.t, parts.z, counts.sum(axis=1), status.max(axis=1))
 
     @cached_property
     def moving(self) -> Bools:
@@ -143,7 +143,7 @@ class Orbits:
 
         def joint_growth(orbits: Ints, stages: Bools) -> Floats:
             matrices, log_size, _ = self._monodromy(orbits, stages / self._scale[:, orbits])
-            return _log_radius(matrices, log_size) / self.period[orbits]
+            return log_radius(matrices, log_size) / self.period[orbits]
 
         return self.nodes.invasion_rates(~self.moving, joint_growth)
 
@@ -156,7 +156,7 @@ class Orbits:
             starts = self.points_at(orbit, (np.cumsum(durations, axis=0) - durations).ravel())
             starts = starts.reshape(-1, *durations.shape)
             return Orbits(self.field, starts, durations, self.rtol).exponent
-        return _log_radius(*self._transverse[:2]) / self.period
+        return log_radius(*self._transverse[:2]) / self.period
 
     @property
     def multipliers(self) -> NDArray[np.complex128]:
@@ -186,7 +186,7 @@ class Orbits:
         return np.array(rows)
 
     @cached_property
-    def _segments(self) -> Trajectories:
+    def _segments(self) -> Paths:
         field = self.field.take(self._orbit)
         return field.run(self._begins, self._starts, self._durations, self.rtol)
 
@@ -282,7 +282,8 @@ def _gaps(system: System) -> Compiled:
     return compile_in_z(system, substitute(gaps, equations_in_z(system).state_nodes))
 
 
-def _log_radius(matrices: Floats, log_size: Floats) -> Floats:
+def log_radius(matrices: Floats, log_size: Floats) -> Floats:
+    """Return the logarithm of the spectral radius of each of some scaled matrices."""
     return np.asarray(np.log(np.abs(np.linalg.eigvals(matrices)).max(axis=1)) + log_size)
 
 

@@ -18,7 +18,7 @@ from stoichweb.analysis.cycles.orbits import Orbits
 from stoichweb.analysis.cycles.rest import invasion_rates_at, rest_near, zeros_at
 from stoichweb.analysis.cycles.sections import recurrences
 from stoichweb.analysis.cycles.totals import Totals
-from stoichweb.analysis.cycles.trajectories import Trajectories
+from stoichweb.analysis.cycles.paths import Paths
 from stoichweb.core.numerics.arrays import Bools, Floats, Ints, Strings
 from stoichweb.core.numerics.records import Records
 from stoichweb.solvers.simulation.coordinates import UNBOUNDED, finite_or_zero
@@ -120,7 +120,7 @@ class _Search:
         self.starts, self.rtol, self.budget = starts, rtol, budget
         sizes = np.fmax(field.sizes, np.abs(field.states(starts)))
         self.field = field = replace(field, sizes=sizes)
-        weights = field.weights(Trajectories.of_points(starts))
+        weights = field.weights(Paths.of_points(starts))
         self.totals = Totals.of(field, weights > 0, field.states(starts))
         # About the shortest time in which anything happens at the start.
         pace = np.abs(np.linalg.eigvals(field.jacobians(0.0, starts, weights))).max(axis=1)
@@ -137,7 +137,7 @@ class _Search:
         self.troughs, self.peaks = starts.copy(), np.full((4, n, m), np.nan)
 
     def run(self) -> Outcomes:
-        self._stop_at_limits(np.flatnonzero(self.going), Trajectories.of_points(self.starts))
+        self._stop_at_limits(np.flatnonzero(self.going), Paths.of_points(self.starts))
         for _ in range(_MOST_LEGS):
             members = np.flatnonzero(self.going & (self.steps <= self.budget))
             if not members.size:
@@ -188,7 +188,7 @@ class _Search:
         if going.size:
             self._examine(members[going], paths.take(going))
 
-    def _examine(self, members: Ints, paths: Trajectories) -> None:
+    def _examine(self, members: Ints, paths: Paths) -> None:
         field = self._field(members)
         late = paths.between(paths.index_at(0.5), paths.last)
         weights = field.weights(late)
@@ -271,7 +271,7 @@ class _Search:
         remains = ~zeros_at(self.field, self.found.z[:, members])
         return np.asarray((remains & (invasion_rates > 0)).any(axis=0))
 
-    def _stop_at_limits(self, members: Ints, paths: Trajectories) -> None:
+    def _stop_at_limits(self, members: Ints, paths: Paths) -> None:
         """End the trajectories that leave what the model allows."""
         field = self._field(members)
         vanished, z = too_rare(field, paths, LEG_RTOL)
@@ -283,7 +283,7 @@ class _Search:
             else:
                 self._end(members[[j]], Fate.INFEASIBLE, f"{name} {problem}")
 
-    def _stop_if_stuck(self, members: Ints, paths: Trajectories) -> None:
+    def _stop_if_stuck(self, members: Ints, paths: Paths) -> None:
         """Explain the integrations that could not go on."""
         spent = (paths.status == Status.OUT_OF_STEPS) & (paths.duration > 0)
         failed = (paths.status != Status.OK) & (~spent | bool(self.field.forcing))
@@ -298,7 +298,7 @@ class _Search:
         exploded = rise.max(axis=0) > _EXPLOSION
         self._end(stuck[exploded], Fate.UNBOUNDED, self._names(rise[:, exploded]))
 
-    def _count_comebacks(self, members: Ints, paths: Trajectories) -> None:
+    def _count_comebacks(self, members: Ints, paths: Paths) -> None:
         """Note species that are common again after a trough much deeper than any before."""
         top = np.log(self._field(members).scale)
         back = self.field.logged[:, None] & (paths.highest > top - _COMMON)

@@ -16,7 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from stoichweb.analysis.cycles.field import VectorField
-from stoichweb.analysis.cycles.trajectories import Trajectories, first_of_each
+from stoichweb.analysis.cycles.paths import Paths, first_of_each
 from stoichweb.core.numerics.arrays import Bools, Floats, Ints
 from stoichweb.core.numerics.records import Records
 from stoichweb.solvers.simulation.coordinates import finite_or_zero
@@ -79,7 +79,7 @@ def unit(vectors: Floats) -> Floats:
 
 
 def within_steps(
-    field: VectorField, paths: Trajectories, step: Ints
+    field: VectorField, paths: Paths, step: Ints
 ) -> Callable[[Floats], Floats]:
     """Return Hermite's cubics after some points, as a function of the share of the way."""
     start, span = paths.z[:, step], paths.t[step + 1] - paths.t[step]
@@ -96,7 +96,7 @@ def within_steps(
     return lambda u: start + u * (rise + (1 - u) * ((1 - u) * bend0 - u * bend1))
 
 
-def crossings(field: VectorField, paths: Trajectories, section: Section) -> Crossings:
+def crossings(field: VectorField, paths: Paths, section: Section) -> Crossings:
     """Find where trajectories cross their sections in the direction of the normal."""
     if field.forcing:  # a step ends at the start of each period
         laps = np.floor(paths.t / field.forcing.period * (1 + 1e-12))
@@ -126,7 +126,7 @@ def scale_of(field: VectorField, extent: Floats) -> Floats:
 
 
 def recurrences(
-    field: VectorField, paths: Trajectories, weights: Floats, extent: Floats
+    field: VectorField, paths: Paths, weights: Floats, extent: Floats
 ) -> tuple[Floats, Floats]:
     """Return a point late on each trajectory, and the time in which it nearly came back, or NaN."""
     anchor = paths.last if field.forcing else _brisk_points(field, paths, weights)
@@ -159,7 +159,7 @@ def _soonest(member: Ints, times: Floats, misses: Floats, scale: Floats) -> Floa
     return np.asarray(soonest)
 
 
-def _brisk_points(field: VectorField, paths: Trajectories, weights: Floats) -> Ints:
+def _brisk_points(field: VectorField, paths: Paths, weights: Floats) -> Ints:
     """Pick fast points, but not the fastest: in a sudden jump, a crossing's time is ill-defined."""
     points = np.minimum(paths.index_at(_PROBES) + 1, paths.last)
     z = paths.z[:, points]
@@ -175,7 +175,7 @@ def _brisk_points(field: VectorField, paths: Trajectories, weights: Floats) -> I
 
 def go_round(
     field: VectorField, section: Section, period: Floats, rtol: float
-) -> tuple[Trajectories, Bools, Floats]:
+) -> tuple[Paths, Bools, Floats]:
     """Integrate from each section's point to the return that is nearest to an expected period.
 
     Also tell which did return, and give the time of an earlier pass that was very close, or NaN.

@@ -21,7 +21,7 @@ from stoichweb.analysis.cycles.floquet import transport
 from stoichweb.analysis.cycles.rest import rest_near
 from stoichweb.analysis.cycles.sections import Section, go_round, scale_of, unit
 from stoichweb.analysis.cycles.totals import Totals
-from stoichweb.analysis.cycles.trajectories import Trajectories
+from stoichweb.analysis.cycles.paths import Paths
 from stoichweb.core.numerics.arrays import Bools, Floats, Ints
 from stoichweb.core.numerics.records import Records
 from stoichweb.solvers.simulation.coordinates import finite_or_zero
@@ -330,7 +330,7 @@ def _onto_section(field: VectorField, section: Section, z: Floats) -> Floats:
     return np.asarray(np.eye(len(z)) - along.T[:, :, None] * section.normal.T[:, None])
 
 
-def _next_normal(field: VectorField, loops: Trajectories, weights: Floats) -> Floats:
+def _next_normal(field: VectorField, loops: Paths, weights: Floats) -> Floats:
     """Return planes that would cut the loops at right angles if the loops were made round.
 
     Each points at the middle of even a long, thin loop, so it still fits as that shrinks.

@@ -14,7 +14,7 @@ _SKETCH = 32
 
 
 @dataclass(frozen=True)
-class Trajectories:
+class Paths:
     """Each member's points in order of time: ``counts`` of them, and at least one."""
 
     t: Floats
@@ -24,7 +24,7 @@ class Trajectories:
     status: Ints
 
     @classmethod
-    def of_points(cls, z: Floats) -> Trajectories:
+    def of_points(cls, z: Floats) -> Paths:
         """Return trajectories that have only their starts."""
         m = z.shape[1]
         return cls(np.zeros(m), z, np.ones(m, dtype=int), np.zeros(m, dtype=int))
@@ -82,13 +82,13 @@ class Trajectories:
             low, high = np.where(passed, middle, low), np.where(passed, high, middle - 1)
         return low
 
-    def between(self, first: Ints, last: Ints, members: Ints | slice = slice(None)) -> Trajectories:
+    def between(self, first: Ints, last: Ints, members: Ints | slice = slice(None)) -> Paths:
         """Return some members, each from one of its points to another."""
         counts = last - first + 1
         points = np.repeat(first - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())
-        return Trajectories(self.t[points], self.z.take(points, 1), counts, self.status[members])
+        return Paths(self.t[points], self.z.take(points, 1), counts, self.status[members])
 
-    def take(self, members: Ints) -> Trajectories:
+    def take(self, members: Ints) -> Paths:
         """Return some members, given in rising order."""
         if len(members) == len(self.counts):
             return self
