@@ -1,15 +1,17 @@
 """The webs that the trophic indices compare: as given, without predators, without recycling."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from stoichweb.analysis.long_run.means import Averaging, Means, find_means
+from stoichweb.analysis.long_run.periodic import time_averaged, without_parameters
 from stoichweb.core.declarations import SPECIES_ROLES
 from stoichweb.core.errors import BadValueError, suggest
 from stoichweb.core.model import Model
-from stoichweb.core.numerics.arrays import Bools, Columns, Floats, Ints, Strings
+from stoichweb.core.names import canonical
+from stoichweb.core.numerics.arrays import Bools, Columns, Floats, Ints, Strings, take
 from stoichweb.core.numerics.records import Records
 from stoichweb.core.system import System, system_of
 from stoichweb.core.terms import COLIMITED
@@ -24,7 +26,7 @@ class Web:
     system: System
     zeroed: tuple[str, ...] = ()
 
-    def columns(self, columns: Columns) -> list[Any]:
+    def columns(self, columns: Columns) -> Columns:
         pairs = zip(self.system.parameters, columns, strict=True)
         return [np.float64(0) if name in self.zeroed else column for name, column in pairs]
 
@@ -35,7 +37,12 @@ class Web:
     def solve(self, columns: Columns, size: int) -> Steady:
         return find_steady(self.system, self.columns(columns), size)
 
-    def total(self, names: Sequence[str], steady: Steady, columns: Columns) -> Floats:
+    def averaging(self, given: Averaging) -> Averaging:
+        """Return how this web is averaged: no forcing can bring back what it sets to zero."""
+        zeroed = [i for name in self.zeroed for i in self.system.parameter_indices(name)]
+        return replace(given, forcing=without_parameters(given.forcing, zeroed))
+
+    def total(self, names: Sequence[str], steady: Steady | Means, columns: Columns) -> Floats:
         """Sum some species, or the parameters that stand for species held constant."""
         values = dict(zip(self.system.states, steady.states, strict=True))
         values |= zip(self.system.parameters, self.columns(columns), strict=True)
@@ -55,6 +62,16 @@ class Compared(Records):
     # The status of each web's steady state, in the order of `Comparison.webs`.
     statuses: Ints
     complete: Bools
+
+
+@dataclass(frozen=True)
+class Sampled(Records):
+    """What indices from long-run means have besides."""
+
+    # The relative standard errors of PTI, HTI and PRI.
+    errors: Floats
+    # The kind of attractor with the predator and without it.
+    fates: Ints
 
 
 @dataclass(frozen=True)
@@ -109,7 +126,42 @@ class Comparison:
         """Compute the indices of ``size`` members."""
         return self.compare([web.solve(columns, size) for web in self.webs.values()], columns)
 
-    def compare(self, steadies: Sequence[Steady], columns: Columns) -> Compared:
+    def run_averaged(
+        self, columns: Columns, initial: Floats, averaging: Averaging
+    ) -> tuple[Compared, Sampled]:
+        """Compute the indices from long-run means. ``initial`` has each member's default start."""
+        levels, size = time_averaged(columns, averaging.forcing), initial.shape[1]
+        means: list[Means] = []
+        for web in self.webs.values():
+            needed = np.arange(size)
+            if web is self.without_predator:
+                needed = needed[self.given.total(self.predators, means[0], levels) > 0]
+            found = Means.unknown(web.system, size)
+            if needed.size:
+                rows = [self.given.system.quantity_index(name) for name in web.system.states]
+                own, starts = take(web.columns(columns), needed), initial[np.ix_(rows, needed)]
+                found = found.updated(
+                    needed, find_means(web.system, own, starts, web.averaging(averaging))
+                )
+            means.append(found)
+        compared = self.compare(means, levels)
+
+        def relative_error(names: Sequence[str], other: int) -> Floats:
+            parts = []
+            for web, found in ((self.given, means[0]), ([*self.webs.values()][other], means[other])):
+                error = found.errors[np.isin(list(web.system.states), names)].sum(axis=0)
+                parts.append(error / np.where(error == 0, 1, web.total(names, found, levels)))
+            return np.hypot(*parts)
+
+        idle = (means[0].status == OK) & ~compared.persists
+        errors = [np.where(idle, 0, relative_error(n, 1)) for n in (self.producers, self.herbivores)]
+        errors.append(relative_error(self.producers, 2) if self.without_recycling else compared.pri)
+        fates = [means[0].fate, np.where(idle, means[0].fate, means[1].fate)]
+        # A web with no answer has none to compare the smaller one with.
+        compared.statuses[1, means[0].status != OK] = OK
+        return compared, Sampled(np.array(errors), np.array(fates))
+
+    def compare(self, steadies: Sequence[Steady | Means], columns: Columns) -> Compared:
         """Compute the indices from the steady state of each of the `webs`."""
         given, without = steadies[:2]
         persists = self.given.total(self.predators, given, columns) > 0
@@ -118,7 +170,7 @@ class Comparison:
         statuses = np.array([each.status for each in steadies])
         statuses[1, idle] = OK
 
-        def ratio(names: Sequence[str], web: Web, steady: Steady) -> Floats:
+        def ratio(names: Sequence[str], web: Web, steady: Steady | Means) -> Floats:
             above, below = (
                 self.given.total(names, given, columns),
                 web.total(names, steady, columns),
@@ -141,14 +193,14 @@ class Comparison:
         complete = np.all([each.complete for each in steadies], axis=0)
         return Compared(pti, hti, pri, persists, case, statuses, complete)
 
-    def reasons(self, statuses: Ints) -> Strings:
+    def reasons(self, statuses: Ints, names: Strings = STATUSES) -> Strings:
         """Say, for each member, which web is the first to have no steady state, and why."""
         reasons = np.full(statuses.shape[1], STATUSES[OK], dtype=object)
         for words, status in reversed(list(zip(self.webs, statuses, strict=True))):
-            reasons[status != OK] = (STATUSES + words)[status[status != OK]]
+            reasons[status != OK] = (names + words)[status[status != OK]]
         return reasons
 
-    def _limits(self, web: Web, steady: Steady, columns: Columns) -> Strings:
+    def _limits(self, web: Web, steady: Steady | Means, columns: Columns) -> Strings:
         """Label each web by what limits its herbivores, and its number of trophic levels."""
         system = web.system
         held = [name for name in system.with_role("predator") if name in system.parameters]
@@ -160,7 +212,7 @@ class Comparison:
                 options = [limits[name] for name in self.herbivores if name in limits]
                 return "+".join(map(_abbreviate, options)) + str(len(levels))
 
-            return label_each(system, steady.states[:, which], steady.least[:, which], label)
+            return label_each(system, steady.states[:, which], steady.limiting[:, which], label)
 
         found = np.empty(len(has_held), dtype=object)
         found[has_held], found[~has_held] = labels({"predator"}, has_held), labels(set(), ~has_held)
@@ -192,7 +244,8 @@ def _predators(system: System, predator: str | Sequence[str] | None) -> tuple[st
     known = dict.fromkeys([*system.species, *system.with_role("predator")])
     predators: list[str] = []
     for name in predator if isinstance(predator, list | tuple) and predator else [predator]:
-        members = [each for each in system.elements.get(str(name), [str(name)]) if each in known]
+        text = canonical(str(name))
+        members = [each for each in system.elements.get(text, [text]) if each in known]
         if not members:
             raise BadValueError(f"predator={name!r} names no species. {suggest(name, known)}")
         predators += members

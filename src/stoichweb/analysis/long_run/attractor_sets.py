@@ -181,7 +181,7 @@ def attractors(
     model = model_of(model, "attractors", batches=False)
     system, columns, effort = system_of(model), columns_of(model), Effort.of(max_steps)
     periodic = periodic_forcing(model, forcing, period)
-    count = _whole("starts", starts, 1, _MOST_STARTS)
+    count = count_of_starts(starts)
     spread = Spread(count, _whole("seed", seed, 0, math.inf), _ranges(system, ranges))
     z = parse_starts(model, None).of_one([float(v) for v in at_start(columns, periodic)])[:, None]
     with np.errstate(all="ignore"):
@@ -206,6 +206,11 @@ def basins_of(found: Attractors, halvings: int) -> tuple[Floats, Floats, Ints]:
     """Return the axes of a grid of starts of a two-state model, and the attractor of each."""
     with np.errstate(all="ignore"):
         return basin_grid(found._field, found._found, halvings, found._effort)
+
+
+def count_of_starts(starts: object) -> int:
+    """Check ``starts=``."""
+    return _whole("starts", starts, 1, _MOST_STARTS)
 
 
 def _whole(name: str, value: object, least: int, most: float) -> int:

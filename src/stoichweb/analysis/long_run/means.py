@@ -1,5 +1,7 @@
 """Long-run means in the place of a steady state, for whatever compares webs."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from stoichweb.analysis.cycles.field import PeriodicForcing
@@ -15,11 +17,18 @@ from stoichweb.core.system import System
 from stoichweb.solvers.simulation.coordinates import encode
 from stoichweb.solvers.simulation.feasibility import made_feasible
 
-from dataclasses import dataclass
-
 SEVERAL = "several attractors"
 # A member's status is 0 if it has one attractor, and otherwise the position of its reason.
 STATUSES = np.array(["ok", SEVERAL, "", "", *FATE_NAMES[Fate.NEUTRAL :]], dtype=object)
+
+
+@dataclass(frozen=True)
+class Averaging:
+    """Under which forcing means are taken, from how many spread starts, in how many steps."""
+
+    forcing: PeriodicForcing | None
+    starts: int
+    steps: int
 
 
 @dataclass(frozen=True)
@@ -43,14 +52,15 @@ class Means(Records):
 
 
 def find_means(
-    system: System, columns: Columns, initial: Floats, forcing: PeriodicForcing | None, starts: int
+    system: System, columns: Columns, initial: Floats, averaging: Averaging
 ) -> Means:
     """Average over the attractor of each member that has just one, as far as some starts show."""
+    forcing, effort = averaging.forcing, Effort(averaging.steps, in_full=False)
     means, n = Means.unknown(system, initial.shape[1]), len(initial)
     z = encode(system, made_feasible(system, 0.0, initial, at_start(columns, forcing)))
     with np.errstate(all="ignore"):
         for own, field in fields_of(system, columns, z, forcing):
-            found = alternatives(field, z[:, own], Spread(starts), Effort(in_full=False))
+            found = alternatives(field, z[:, own], Spread(averaging.starts), effort)
             count = np.bincount(found.member, minlength=len(own))
             # Starts that reach no attractor, but are known to go on for ever, are other outcomes.
             lasting = found.met[[Fate.NEUTRAL, Fate.HETEROCLINIC]].any(axis=0)

@@ -124,6 +124,17 @@ def at_start(columns: Columns, forcing: PeriodicForcing | None) -> Columns:
     return [np.float64(curves[i](0.0)) if i in curves else v for i, v in enumerate(columns)]
 
 
+def time_averaged(columns: Columns, forcing: PeriodicForcing | None) -> Columns:
+    """Return the parameters with each forced one at its mean."""
+    means = list(columns)
+    for i, curve in forcing.curves.items() if forcing else ():
+        assert curve.period is not None
+        widths = np.diff(curve.starts, append=curve.starts[0] + curve.period)[:, None]
+        powers = np.arange(1, 1 + curve.coefficients.shape[1])
+        means[i] = (curve.coefficients * widths**powers / powers).sum() / curve.period
+    return means
+
+
 def feels_time(field: VectorField, moving: Bools, *, derived: bool = False) -> Bools:
     """Tell for which members the rates of some states change with time. Check that they repeat."""
     system, forcing = field.system, field.forcing
