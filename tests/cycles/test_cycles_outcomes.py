@@ -108,5 +108,5 @@ def test_the_result_as_an_object():
     assert sw.simulate(cycle.model, cycle.period, cycle).final == approx(dict(cycle.state))
     with pytest.raises(KeyError, match="Did you mean 'N_x'"):
         cycle.minimum["n_x"]
-    with pytest.raises(ValueError, match="read-only"):
-        cycle["x"][0] = 1
+    cycle["x"][0] = -1
+    assert cycle["x"][0] != -1

@@ -32,7 +32,7 @@ def test_it_is_the_usual_answer_where_the_webs_rest():
 
 
 def test_recycling_too():
-    model = sw.models.LerouxLoreauChain()
+    model = sw.models.LerouxLoreau()
     assert sw.trophic_indices(model, average=True, starts=2).pri == approx(
         sw.trophic_indices(model).pri, rel=1e-12
     )

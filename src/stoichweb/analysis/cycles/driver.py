@@ -11,10 +11,10 @@ from stoichweb.core.arguments import model_of
 from stoichweb.core.errors import BadValueError, StoichwebError
 from stoichweb.core.model import Model
 from stoichweb.core.numerics.arrays import Floats
-from stoichweb.core.system import columns_of, system_of
+from stoichweb.core.system import columns_of, system_of, values_of
 from stoichweb.solvers.equilibria.driver import solve_one
 from stoichweb.solvers.simulation.coordinates import encode
-from stoichweb.solvers.simulation.initial import initial_values
+from stoichweb.solvers.simulation.initial import parse_starts
 from stoichweb.solvers.stability.verdicts import UNSTABLE
 
 _RTOL = 1e-11
@@ -57,11 +57,13 @@ def limit_cycle(model: Model, initial: object = None) -> LimitCycle:
             f"The equations of {system_of(model).name} depend on time, and limit_cycle is for "
             "cycles that a model makes by itself. Follow a forced model with sw.long_run."
         )
-    values = initial_values(model, initial)
-    for name in (name for name, value in values.items() if value.ndim):
-        raise BadValueError(f"limit_cycle takes one start, but initial {name} has several values.")
+    starts = parse_starts(model, initial)
+    if starts.layout is not None:
+        raise BadValueError(
+            "limit_cycle takes one start, but initial= has several. For many, use sw.long_run."
+        )
 
-    outcome = _search(model, encode(system_of(model), np.array([*values.values()])), _BUDGET)
+    outcome = _search(model, starts.of_one(values_of(model)), _BUDGET)
     further = _further_starts(model) if initial is None and outcome.found != Fate.CYCLE else []
     origin = "its default start" if initial is None else "the given start"
     for start in further:

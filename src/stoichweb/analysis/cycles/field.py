@@ -20,7 +20,7 @@ from stoichweb.core.numerics.arrays import Bools, Columns, Floats, Ints, stack, 
 from stoichweb.core.system import System, per_system
 from stoichweb.solvers.simulation import coordinates
 from stoichweb.solvers.simulation.coordinates import ABSENT, finite_or_zero, is_absent
-from stoichweb.solvers.simulation.curves import Curve
+from stoichweb.solvers.simulation.curves import PiecewisePolynomial
 from stoichweb.solvers.simulation.ode import ODE, Solution, Status
 
 # The most steps in one integration, and so in one period.
@@ -49,7 +49,7 @@ class PeriodicForcing:
     """What repeats: curves in place of some parameters, and the ``stops`` of one period."""
 
     period: float
-    curves: Mapping[int, Curve]
+    curves: Mapping[int, PiecewisePolynomial]
     stops: Floats
 
 

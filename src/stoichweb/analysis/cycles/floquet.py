@@ -140,7 +140,7 @@ def _integrate(
             ode, whole[:, going], times[:, going], rtol, extra_values=extra, max_steps=max_steps
         )
         whole[:, going], ok[going] = found.z[:, -1], found.status == Status.OK
-        halted = found.status > Status.STUCK
+        halted = found.status == Status.HALTED
         if not halted.any():
             break
         going, surface = going[halted], found.guard[halted] // 2
@@ -180,7 +180,7 @@ def _variational_equations(system: System, width: int, by: tuple[int, ...]) -> O
         [*equations.coordinates, *entries, variable("logarithm of the size")],
         [*parameters, *weights, *sizes],
         [*equations.rate_nodes, *(change - growth * v for v, change in pairs), growth],
-        **({"guards": guards} if guards else {}),
+        guards,
     )
 
 

@@ -4,22 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from stoichweb.analysis.cycles.field import VectorField, compile_in_z, equations_in_z
+from stoichweb.analysis.cycles.field import VectorField, equations_in_z
 from stoichweb.analysis.cycles.paths import Paths, first_of_each
-from stoichweb.core.expressions.codegen import Compiled
 from stoichweb.core.numerics.arrays import Floats, Ints, stack
-from stoichweb.core.system import System, per_system
 from stoichweb.solvers.simulation.coordinates import FLOOR, is_absent
+from stoichweb.solvers.simulation.failures import Cause
 
 # A limit is broken if it is passed by more than this many tolerances.
 _SLACK = 100
-
-
-@per_system
-def _margins(system: System) -> Compiled:
-    equations = equations_in_z(system)
-    margins = [margin for _, _, margin in equations.limits]
-    return compile_in_z(system, margins, equations.slack, equations.allowances)
 
 
 def margins(field: VectorField, t: Floats, z: Floats, member: Ints, rtol: float) -> Floats:
@@ -28,24 +20,24 @@ def margins(field: VectorField, t: Floats, z: Floats, member: Ints, rtol: float)
         0.0 if logged else _SLACK * rtol * (size[member] if len(size) > 1 else size)
         for logged, size in zip(field.logged, field.scale, strict=True)
     ]
-    rows = _margins(field.system)(t, z, field.values_at(t, member), _SLACK * rtol, allowances)
+    rows = equations_in_z(field.system).margins(t, z, field.values_at(t, member), _SLACK * rtol, allowances)
     return stack(rows, z.shape[1:])
 
 
 def broken_limits(
     field: VectorField, paths: Paths, rtol: float
-) -> Iterator[tuple[int, Floats, str, str]]:
+) -> Iterator[tuple[int, Floats, str, Cause]]:
     """Yield each member that breaks a limit, its last point before that, what does, and how."""
     names, start = list(field.system.states), paths.z[:, paths.first]
     undefined = ~np.isfinite(field.rates(paths.t[paths.first], start))
     for j in np.flatnonzero(undefined.any(axis=0)).tolist():
-        yield j, start[:, j], names[undefined[:, j].argmax()], "has no finite rate"
+        yield j, start[:, j], names[undefined[:, j].argmax()], Cause.NO_RATE
     broken = margins(field, paths.t, paths.z, paths.member, rtol) < 0
     points = np.flatnonzero(broken.any(axis=0))
     for point in points[first_of_each(paths.member[points], points)].tolist():
         j = int(paths.member[point])
-        name, problem, _ = equations_in_z(field.system).limits[broken[:, point].argmax()]
-        yield j, paths.z[:, max(point - 1, paths.first[j])], name, problem
+        name, cause, _ = equations_in_z(field.system).limits[broken[:, point].argmax()]
+        yield j, paths.z[:, max(point - 1, paths.first[j])], name, cause
 
 
 def too_rare(field: VectorField, paths: Paths, rtol: float) -> tuple[Ints, Floats]:

@@ -20,7 +20,7 @@ from stoichweb.core.model import Model
 from stoichweb.core.numerics.arrays import Bools, Floats, FrozenMap
 from stoichweb.core.system import System, system_of
 from stoichweb.core.terms import COLIMITED
-from stoichweb.solvers.simulation.coordinates import decode
+from stoichweb.solvers.simulation.initial import state_at
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -98,7 +98,7 @@ class LimitCycle(Tabular, Plottable):
     @property
     def state(self) -> Mapping[str, float]:
         """Each state at time 0. As ``initial=``, it starts a simulation on the cycle."""
-        return state_at(self.model, self._start)
+        return state_at(system_of(self.model), self._start)
 
     def to_pandas(self) -> pd.DataFrame:
         """Return one period, with a row for each time.
@@ -165,12 +165,6 @@ def limit_cycle_of(model: Model, orbit: Orbits) -> LimitCycle:
             _quantities=quantities_at(orbit.field, t, z, own),
             _start=z[:, 0],
         )
-
-
-def state_at(model: Model, z: Floats) -> Mapping[str, float]:
-    """Return each state's value at a point, in a form that can start a run there."""
-    states = decode(system_of(model), z[:, None])[:, 0]
-    return FrozenMap(zip(model.state_names, states.tolist(), strict=True))
 
 
 def present_among(system: System, moving: Bools) -> tuple[str, ...]:
@@ -246,7 +240,7 @@ class NoCycleError(StoichwebError):
 def no_cycle(model: Model, outcome: Outcomes, origin: str, *, looked_further: bool) -> NoCycleError:
     """Return the error that says what a start led to instead."""
     fate, (detail,) = Fate(outcome.found[0]), outcome.detail
-    state = state_at(model, outcome.z[:, 0])
+    state = state_at(system_of(model), outcome.z[:, 0])
     found = _FOUND.get(fate, "no convergence")
     if fate == Fate.NEUTRAL:
         detail = f"{outcome.period[0]:.6g}"

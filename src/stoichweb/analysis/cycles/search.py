@@ -21,7 +21,8 @@ from stoichweb.analysis.cycles.totals import Totals
 from stoichweb.analysis.cycles.paths import Paths
 from stoichweb.core.numerics.arrays import Bools, Floats, Ints, Strings
 from stoichweb.core.numerics.records import Records
-from stoichweb.solvers.simulation.coordinates import UNBOUNDED, finite_or_zero
+from stoichweb.solvers.simulation.coordinates import finite_or_zero
+from stoichweb.solvers.simulation.failures import Cause
 from stoichweb.solvers.simulation.ode import Status
 
 LEG_RTOL = 1e-7
@@ -276,12 +277,12 @@ class _Search:
         field = self._field(members)
         vanished, z = too_rare(field, paths, LEG_RTOL)
         self._end_at_rest(members[vanished], z, np.nan)
-        for j, z, name, problem in broken_limits(field, paths, LEG_RTOL):
+        for j, z, name, cause in broken_limits(field, paths, LEG_RTOL):
             self.found.z[:, members[j]] = z
-            if problem == UNBOUNDED:
+            if cause == Cause.UNBOUNDED:
                 self._end(members[[j]], Fate.UNBOUNDED, name)
             else:
-                self._end(members[[j]], Fate.INFEASIBLE, f"{name} {problem}")
+                self._end(members[[j]], Fate.INFEASIBLE, f"{name} {cause}")
 
     def _stop_if_stuck(self, members: Ints, paths: Paths) -> None:
         """Explain the integrations that could not go on."""

@@ -10,12 +10,13 @@ import numpy as np
 from stoichweb.analysis.cycles.field import PeriodicForcing, VectorField
 from stoichweb.core.errors import BadTypeError, BadValueError
 from stoichweb.core.model import Model
-from stoichweb.core.numerics.arrays import Bools, Columns, Floats, Ints
+from stoichweb.core.numerics.arrays import Bools, Columns, Floats, Ints, stack
 from stoichweb.core.system import System, system_of
 from stoichweb.solvers.simulation.coordinates import decode
 from stoichweb.solvers.simulation.curves import PiecewisePolynomial
 from stoichweb.solvers.simulation.forcing import Forcing, Schedule, curves_of
-from stoichweb.solvers.simulation.signals import signals, written_stops
+from stoichweb.solvers.simulation.problem import Problem, timing_parameters
+from stoichweb.solvers.simulation.settings import parse_settings
 
 # Shares of a period at which the forcing is looked at: uneven, so that no harmonic hides.
 _PHASES = (np.arange(1, 49) * 0.618034) % 1
@@ -168,14 +169,14 @@ def feels_time(field: VectorField, moving: Bools, *, derived: bool = False) -> B
 
 def _stops(field: VectorField, forcing: PeriodicForcing) -> Floats:
     """Return the start of a period, and the jumps and turning points of the terms in ``v.t``."""
-    system, span = field.system, np.array([0, forcing.period])
-    used = [any(name in node.inputs for node in signals(system)) for name in system.parameters]
-    values = np.broadcast_arrays(np.zeros(field.sizes.shape[1]), *field.values)[1:]
-    keys = [np.zeros(field.sizes.shape[1]), *(v for v, u in zip(values, used, strict=True) if u)]
+    system, period = field.system, forcing.period
+    problem = Problem(system, np.array([0, period]), parse_settings(system, period), forcing.curves)
+    values = stack([0.0, *field.values], field.sizes.shape[1])
+    timing = values[[0, *(1 + i for i in timing_parameters(system))]]
     stops = [np.zeros(1)]
-    for j in np.unique(keys, axis=1, return_index=True)[1] if signals(system) else ():
-        stops += written_stops(system, [each[j] for each in values], span, forcing.curves)
-    return np.unique(np.concatenate(stops) % forcing.period)
+    for j in np.unique(timing, axis=1, return_index=True)[1]:
+        stops += problem.written_stops(values[1:, j].tolist())
+    return np.unique(np.concatenate(stops) % period)
 
 
 def without_parameters(
