@@ -36,7 +36,9 @@ left.set_title("Cycles weaken the cascade")
 for model, label in [(SaturatingChain(), "with"), (SaturatingChain().without("C"), "without")]:
     fates = sw.long_run(model.grid(S=S))
     (line,) = right.plot(S, fates.mean["P"], label=f"{label} carnivores")
-    right.fill_between(S, fates.minimum["P"], fates.maximum["P"], color=line.get_color(), alpha=0.2, lw=0)
+    right.fill_between(
+        S, fates.minimum["P"], fates.maximum["P"], color=line.get_color(), alpha=0.2, lw=0
+    )
 right.set(xlabel=left.get_xlabel(), ylabel="plants, $P$ (µg C/L)", xlim=S[[0, -1]], yscale="log")
 right.set_ylim(bottom=10)
 right.legend(loc="upper left", fontsize="small")

@@ -67,7 +67,9 @@ def main():
     start = time.process_time()
     found = sw.trophic_indices(chain.grid(S=S, e=e), average=True, progress=False)
     ours = (time.process_time() - start) / SIDE**2
-    names, counts = np.unique(np.where(found.kind == "", found.status, found.kind), return_counts=True)
+    names, counts = np.unique(
+        np.where(found.kind == "", found.status, found.kind), return_counts=True
+    )
     print(", ".join(f"{count} {name}" for name, count in zip(names, counts, strict=True)))
 
     cells = np.random.default_rng(0).permutation(np.argwhere(found.status == "ok"))[:SAMPLE]
@@ -77,9 +79,17 @@ def main():
     differences = np.abs(found.pti[tuple(cells.T)] / peer - 1)
 
     print(f"A cell takes {1e3 * ours:.2f} ms, against {1e3 * theirs:.0f} ms with solve_ivp.")
-    print(f"They differ by {np.median(differences):.1g} typically, and {differences.max():.1g} at most.")
-    report(f"{SIDE} x {SIDE} map of averaged PTI: times faster than solve_ivp", theirs / ours, at_least=50)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**30 if sys.platform == "darwin" else 2**20)
+    print(
+        f"They differ by {np.median(differences):.1g} typically, and {differences.max():.1g} at most."
+    )
+    report(
+        f"{SIDE} x {SIDE} map of averaged PTI: times faster than solve_ivp",
+        theirs / ours,
+        at_least=50,
+    )
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
+        2**30 if sys.platform == "darwin" else 2**20
+    )
     report("its peak memory, in GB", peak, at_most=1)
 
 

@@ -148,13 +148,18 @@ class Comparison:
 
         def relative_error(names: Sequence[str], other: int) -> Floats:
             parts = []
-            for web, found in ((self.given, means[0]), ([*self.webs.values()][other], means[other])):
+            for web, found in (
+                (self.given, means[0]),
+                ([*self.webs.values()][other], means[other]),
+            ):
                 error = found.errors[np.isin(list(web.system.states), names)].sum(axis=0)
                 parts.append(error / np.where(error == 0, 1, web.total(names, found, levels)))
             return np.hypot(*parts)
 
         idle = (means[0].status == OK) & ~compared.persists
-        errors = [np.where(idle, 0, relative_error(n, 1)) for n in (self.producers, self.herbivores)]
+        errors = [
+            np.where(idle, 0, relative_error(n, 1)) for n in (self.producers, self.herbivores)
+        ]
         errors.append(relative_error(self.producers, 2) if self.without_recycling else compared.pri)
         fates = [means[0].fate, np.where(idle, means[0].fate, means[1].fate)]
         # A web with no answer has none to compare the smaller one with.

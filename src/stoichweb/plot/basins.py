@@ -73,7 +73,9 @@ def basins(
         x, y, reached = basins_of(found, int(detail))
         x, y, reached = (x, y, reached) if plane[0] == states[0] else (y, x, reached.T)
         scheme = require("matplotlib.colors").ListedColormap(["white", PALE, *colours[:-1]])
-        ax.pcolormesh(x, y, reached.T, cmap=scheme, vmin=-2.5, vmax=len(found) - 0.5, rasterized=True)
+        ax.pcolormesh(
+            x, y, reached.T, cmap=scheme, vmin=-2.5, vmax=len(found) - 0.5, rasterized=True
+        )
     else:
         reached, starts = found.reached, found.starts
         ax.scatter(starts[plane[0]], starts[plane[1]], c=[colours[i] for i in reached], s=22)
@@ -122,7 +124,11 @@ def long_run_course(
     model, shown = fate.model, quantities(fate.model, names)
     t, values = course_of(fate, _POINTS)
     series = [
-        Series(Label.of(model, name), colour, np.atleast_2d(values[system_of(model).quantity_index(name)]))
+        Series(
+            Label.of(model, name),
+            colour,
+            np.atleast_2d(values[system_of(model).quantity_index(name)]),
+        )
         for name, colour in zip(shown, line_colours(model, shown), strict=True)
     ]
     ax = axes(ax)

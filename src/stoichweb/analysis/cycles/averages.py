@@ -66,7 +66,10 @@ class Quadrature:
     def limitation(self) -> Floats:
         """Return the share of time of each option in `limitation_rows`."""
         system = self.field.system
-        seen, values = decode(system, self.z, floored=True), self.field.values_at(self.t, self.member)
+        seen, values = (
+            decode(system, self.z, floored=True),
+            self.field.values_at(self.t, self.member),
+        )
         least = limiting_options(system, self.t, seen, values, _TIE)
         parts = [np.empty((0, len(self.first)))]
         for kink, options in zip(system.kinks, least, strict=True):
@@ -75,7 +78,9 @@ class Quadrature:
             parts.append(shares / shares.sum(axis=0))  # NaN if the minimum plays no part
         return np.vstack(parts)
 
-    def invasion_rates(self, absent: Bools, joint_growth: Callable[[Ints, Bools], Floats]) -> Floats:
+    def invasion_rates(
+        self, absent: Bools, joint_growth: Callable[[Ints, Bools], Floats]
+    ) -> Floats:
         """Return the growth rate of each absent state when rare, and NaN for the others.
 
         Life stages that feed into each other invade together. ``joint_growth(members, stages)``
@@ -118,7 +123,9 @@ def _rate(system: System, i: int) -> Compiled:
 def _links(system: System) -> Compiled:
     equations = equations_in_z(system)
     plain = [i for i, logged in enumerate(equations.logged) if not logged]
-    rates, z = ([nodes[i] for i in plain] for nodes in (equations.rate_nodes, equations.coordinates))
+    rates, z = (
+        [nodes[i] for i in plain] for nodes in (equations.rate_nodes, equations.coordinates)
+    )
     return compile_in_z(system, jacobian(rates, z))
 
 

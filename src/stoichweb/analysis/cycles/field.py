@@ -58,7 +58,9 @@ def equations_in_z(system: System) -> coordinates.TransformedEquations:
     return coordinates.transformed_equations(system, True)
 
 
-def compile_in_z(system: System, outputs: Sequence[Node], *extra: Node | Sequence[Node]) -> Compiled:
+def compile_in_z(
+    system: System, outputs: Sequence[Node], *extra: Node | Sequence[Node]
+) -> Compiled:
     """Compile nodes of `equations_in_z` for `VectorField.evaluate`."""
     time, parameters = system.equations.time, system.equations.parameters
     return compile_nodes([time, equations_in_z(system).coordinates, parameters, *extra], outputs)

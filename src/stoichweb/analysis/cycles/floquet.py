@@ -226,4 +226,6 @@ def _saltation(
     change = np.zeros(weights.shape)
     change[:n] = (after - before) * weights[:n] / ((slopes[:n] * before).sum(axis=0) + drift)
     normal = slopes * inverse(weights)
-    return np.asarray(np.eye(len(weights)) + finite_or_zero(change.T[:, :, None] * normal.T[:, None]))
+    return np.asarray(
+        np.eye(len(weights)) + finite_or_zero(change.T[:, :, None] * normal.T[:, None])
+    )

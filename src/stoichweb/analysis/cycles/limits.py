@@ -20,7 +20,9 @@ def margins(field: VectorField, t: Floats, z: Floats, member: Ints, rtol: float)
         0.0 if logged else _SLACK * rtol * (size[member] if len(size) > 1 else size)
         for logged, size in zip(field.logged, field.scale, strict=True)
     ]
-    rows = equations_in_z(field.system).margins(t, z, field.values_at(t, member), _SLACK * rtol, allowances)
+    rows = equations_in_z(field.system).margins(
+        t, z, field.values_at(t, member), _SLACK * rtol, allowances
+    )
     return stack(rows, z.shape[1:])
 
 

@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 from stoichweb.analysis.cycles.averages import Quadrature, quantities_at
 from stoichweb.analysis.cycles.field import MAX_POINTS, VectorField, compile_in_z, equations_in_z
 from stoichweb.analysis.cycles.floquet import transport
+from stoichweb.analysis.cycles.paths import Paths, first_of_each
 from stoichweb.analysis.cycles.sections import within_steps
 from stoichweb.analysis.cycles.totals import Totals
-from stoichweb.analysis.cycles.paths import Paths, first_of_each
 from stoichweb.core.expressions.codegen import Compiled
 from stoichweb.core.expressions.graph import substitute
 from stoichweb.core.expressions.kinks import switching_surfaces
@@ -78,7 +78,10 @@ class Orbits:
         # A place on the mesh is the index of a step plus the share of the way through it.
         even = np.repeat(step, parts) + rank / np.repeat(parts, parts)
         mesh = np.unique(np.concatenate([even, paths.last, self._beside_kinks(step)]))
-        times, segment = np.interp(mesh, np.arange(len(paths.t)), paths.t), paths.member[mesh.astype(int)]
+        times, segment = (
+            np.interp(mesh, np.arange(len(paths.t)), paths.t),
+            paths.member[mesh.astype(int)],
+        )
         inside = np.flatnonzero(segment[1:] == segment[:-1])
         widths = times[inside + 1] - times[inside]
         t = (times[inside, None] + widths[:, None] * _NODES).ravel()
@@ -111,7 +114,10 @@ class Orbits:
         Each round looks at the highest peaks 16 times more closely.
         """
         nodes, count = self.nodes, len(self.nodes.quantities)
-        heights, last = np.vstack([-nodes.quantities, nodes.quantities]), np.roll(nodes.first, -1) - 1
+        heights, last = (
+            np.vstack([-nodes.quantities, nodes.quantities]),
+            np.roll(nodes.first, -1) - 1,
+        )
         before, after = np.arange(len(nodes.t)) - 1, np.arange(len(nodes.t)) + 1
         before[nodes.first], after[last] = last, nodes.first
         tops = np.maximum.reduceat(heights, nodes.first, axis=1)
@@ -271,7 +277,9 @@ class Orbits:
             padded = np.tile(self._begins[group], (longest + 1, 1))
             padded[rows, columns] = times[own]
             field, padded = self.field.take(self._orbit[group]), np.maximum.accumulate(padded)
-            z[:, own] = field.at(self._starts[:, group], padded, self.rtol, MAX_POINTS)[:, rows, columns]
+            z[:, own] = field.at(self._starts[:, group], padded, self.rtol, MAX_POINTS)[
+                :, rows, columns
+            ]
         return z
 
 

@@ -15,10 +15,10 @@ from stoichweb.analysis.cycles import shooting
 from stoichweb.analysis.cycles.field import MAX_POINTS, MAX_STEPS, VectorField, inverse
 from stoichweb.analysis.cycles.limits import broken_limits, too_rare
 from stoichweb.analysis.cycles.orbits import Orbits
+from stoichweb.analysis.cycles.paths import Paths
 from stoichweb.analysis.cycles.rest import invasion_rates_at, rest_near, zeros_at
 from stoichweb.analysis.cycles.sections import recurrences
 from stoichweb.analysis.cycles.totals import Totals
-from stoichweb.analysis.cycles.paths import Paths
 from stoichweb.core.numerics.arrays import Bools, Floats, Ints, Strings
 from stoichweb.core.numerics.records import Records
 from stoichweb.solvers.simulation.coordinates import finite_or_zero
@@ -145,7 +145,9 @@ class _Search:
                 break
             allowed = min(self.budget // 3, _FIRST_LEG_STEPS + 2 * self.steps[members].max()) + 1
             held = min(allowed, _SHORT_LEG + 4 * self.found.span_steps[members].max())
-            for group in np.array_split(members, min(len(members), 1 + len(members) * held // MAX_POINTS)):
+            for group in np.array_split(
+                members, min(len(members), 1 + len(members) * held // MAX_POINTS)
+            ):
                 self._leg(group, int(allowed))
         rising = (self.peaks[1:] > _STEADY_RISE * self.peaks[:-1]).all(axis=0)
         rising &= self.going & (self.peaks[-1] > _WHOLE_RISE * self.peaks[0])
@@ -166,7 +168,9 @@ class _Search:
     def _leg(self, members: Ints, allowed: int) -> None:
         found, span, forcing = self.found, self.span[members], self.field.forcing
         field = self._field(members)
-        paths = field.run(0.0, found.z[:, members], span, LEG_RTOL, MAX_STEPS if forcing else allowed)
+        paths = field.run(
+            0.0, found.z[:, members], span, LEG_RTOL, MAX_STEPS if forcing else allowed
+        )
         self.steps[members] += paths.counts
         self.elapsed[members] += paths.duration
         found.z[:, members] = field.clipped(paths.end)
@@ -295,7 +299,9 @@ class _Search:
         rise = finite_or_zero(np.abs(field.states(self.found.z[:, stuck])) / field.sizes)
         self._end(stuck, Fate.INFEASIBLE, "the rates change too abruptly to follow")
         aged = stuck[self.elapsed[stuck] > _AGES * self.time_scale[stuck]]
-        self._end(aged, np.where(self.comebacks[aged] < _COMEBACKS, Fate.UNDECIDED, Fate.HETEROCLINIC))
+        self._end(
+            aged, np.where(self.comebacks[aged] < _COMEBACKS, Fate.UNDECIDED, Fate.HETEROCLINIC)
+        )
         exploded = rise.max(axis=0) > _EXPLOSION
         self._end(stuck[exploded], Fate.UNBOUNDED, self._names(rise[:, exploded]))
 

@@ -78,9 +78,7 @@ def unit(vectors: Floats) -> Floats:
     return np.asarray(finite_or_zero(vectors / np.linalg.norm(vectors, axis=0)))
 
 
-def within_steps(
-    field: VectorField, paths: Paths, step: Ints
-) -> Callable[[Floats], Floats]:
+def within_steps(field: VectorField, paths: Paths, step: Ints) -> Callable[[Floats], Floats]:
     """Return Hermite's cubics after some points, as a function of the share of the way."""
     start, span = paths.z[:, step], paths.t[step + 1] - paths.t[step]
     rise = paths.z[:, step + 1] - start
@@ -145,9 +143,13 @@ def recurrences(
     misses = np.abs(found.offset - found.offset[:, own]).max(axis=0)
     # A loop is tried only if there was time to go round it twice, unless it is the shortest.
     seen = np.bincount(found.member, minlength=len(extent))[found.member]
-    fits = (lag > 0) & (lag <= np.clip(seen // 2, 1, _LONGEST_LOOP)) & (misses < close[found.member])
+    fits = (
+        (lag > 0) & (lag <= np.clip(seen // 2, 1, _LONGEST_LOOP)) & (misses < close[found.member])
+    )
     times = found.time[own] - found.time
-    return paths.z[:, anchor], _soonest(found.member[fits], times[fits], misses[fits], close / _CLOSE)
+    return paths.z[:, anchor], _soonest(
+        found.member[fits], times[fits], misses[fits], close / _CLOSE
+    )
 
 
 def _soonest(member: Ints, times: Floats, misses: Floats, scale: Floats) -> Floats:
@@ -175,10 +177,10 @@ def _brisk_points(field: VectorField, paths: Paths, weights: Floats) -> Ints:
 
 def go_round(
     field: VectorField, section: Section, period: Floats, rtol: float
-) -> tuple[Paths, Bools, Floats]:
+) -> tuple[Paths, Bools, Ints, Floats]:
     """Integrate from each section's point to the return that is nearest to an expected period.
 
-    Also tell which did return, and give the time of an earlier pass that was very close, or NaN.
+    Also tell which did return, at which crossing, and when one passed very close before, or NaN.
     """
     reach = np.full(len(period), 1.0 if field.forcing else _REACHES[0])
     for further in (*_REACHES[1:], None):
@@ -189,7 +191,9 @@ def go_round(
         if not field.forcing:
             fits &= found.miss < 2 * _CLOSE * scale[found.member]
         returns = found.take(fits)
-        returns = returns.take(first_of_each(returns.member, abs(returns.time - period[returns.member])))
+        returns = returns.take(
+            first_of_each(returns.member, abs(returns.time - period[returns.member]))
+        )
         ok = np.isin(np.arange(len(period)), returns.member)
         again = ~ok & (paths.status == Status.OK)
         if further is None or not again.any():
@@ -210,7 +214,8 @@ def go_round(
         & (found.miss < _SOONER * scale[found.member])
     )
     ok &= np.isfinite(loops.end).all(axis=0)
-    return loops, ok, _soonest(early.member, early.time, early.miss, scale)
+    count = np.bincount(found.member[found.step < last[found.member]], minlength=len(ok))
+    return loops, ok, count, _soonest(early.member, early.time, early.miss, scale)
 
 
 def _landed(

@@ -18,10 +18,10 @@ import numpy as np
 
 from stoichweb.analysis.cycles.field import VectorField, inverse, times_vectors
 from stoichweb.analysis.cycles.floquet import transport
+from stoichweb.analysis.cycles.paths import Paths
 from stoichweb.analysis.cycles.rest import rest_near
 from stoichweb.analysis.cycles.sections import Section, go_round, scale_of, unit
 from stoichweb.analysis.cycles.totals import Totals
-from stoichweb.analysis.cycles.paths import Paths
 from stoichweb.core.numerics.arrays import Bools, Floats, Ints
 from stoichweb.core.numerics.records import Records
 from stoichweb.solvers.simulation.coordinates import finite_or_zero
@@ -30,10 +30,12 @@ from stoichweb.solvers.simulation.coordinates import finite_or_zero
 OPEN, CLOSED, NEUTRAL, COLLAPSED, _THINNED = range(5)
 
 _MOST_LEAPS = 80
+# A leap over fewer turns than the first saves nothing. After so many, simulation takes over again.
+_WORTHWHILE, _MOST_IN_VAIN = 16, 6
 # The longest leap, as a share of the loop's extent, and in doublings of the number of turns.
 _REACH, _MOST_DOUBLINGS = 0.15, 32
 # The most by which a rare species' logarithm is taken to be free to change.
-_MOST_ROOM = 15
+_MOST_ROOM = 30
 # A multiplier this close to the unit circle can't be told from neutral.
 _NEUTRAL_WITHIN = 5e-7
 # The tolerance of the map's slope, unless a multiplier is within `_WEAK` of the unit circle.
@@ -45,6 +47,8 @@ _NOISE = 100
 _TINY, _SMALL, _LINEAR = 1e-3, 0.05, 0.2
 # How far from a loop its neighbours are looked at, as a share of its extent.
 _ASIDE = 1e-3
+# A species that changes no coordinate by this much in a turn may drift, so no section leans on it.
+_INFLUENTIAL = 0.05
 # A flat loop is given this much thickness, as a share of its variance, before it is made round.
 _THICKNESS = 1e-3
 
@@ -75,6 +79,7 @@ class _ReturnMap(Records):
     weights: Floats
     period: Floats
     steps: Ints
+    crossings: Ints
     sooner: Floats
     lowest: Floats
     highest: Floats
@@ -133,6 +138,7 @@ class _Shooting:
         )  # fmt: skip
         self.first_extent = maps.extent.copy()
         self.reach, self.last_step = np.full(m, _REACH), np.full(m, np.inf)
+        self.in_vain = np.zeros(m, dtype=int)
 
     def run(self) -> Shots:
         self._end(~self.maps.ok, OPEN)
@@ -182,7 +188,9 @@ class _Shooting:
             own = maps.take(small)
             rest = rest_near(field.take(small), own.point, own.weights, 2 * own.extent)
             linear = np.abs(np.log(radius[small]) / (rest.growth * own.period) - 1) < _LINEAR
-            ends = rest.found & (rest.growth <= 0) & (linear | neutral[small] | (own.extent < _TINY))
+            ends = (
+                rest.found & (rest.growth <= 0) & (linear | neutral[small] | (own.extent < _TINY))
+            )
             verdict[small[ends]], z[:, small[ends]] = COLLAPSED, rest.z[:, ends]
         # A slow drift away can be followed, but not a quick or an oscillating one.
         outside = np.abs(maps.multipliers) > 1 + _NEUTRAL_WITHIN
@@ -219,10 +227,16 @@ class _Shooting:
         error = np.linalg.norm(times_vectors(gain, missed - predicted), axis=0)
         taken = trial.ok & ((count == 1) | closed | (error <= np.linalg.norm(step, axis=0) / 2))
         reach = self.reach[members]
-        self.reach[members] = np.where(taken, np.fmin(2 * reach, _REACH), np.fmin(reach, reached) / 4)
+        self.reach[members] = np.where(
+            taken, np.fmin(2 * reach, _REACH), np.fmin(reach, reached) / 4
+        )
         self.shots.turns[members] += count * taken
+        closer = np.abs(trial.miss).max(axis=0) < np.abs(maps.miss).max(axis=0) / 2
+        # On a torus, leaps would take a loop of several turns round it for ever.
+        idle = (count < _WORTHWHILE) | (maps.crossings > 2)
+        self.in_vain[members] += ~closed & ~closer & idle
         self.maps = maps.updated(taken, trial.take(taken))
-        self._end(~taken & (count == 1), OPEN)
+        self._end((~taken & (count == 1)) | (self.in_vain[members] > _MOST_IN_VAIN), OPEN)
 
     def _misses_in_a_trough(self) -> Bools:
         """Tell which loops only seem closed, because a population is very rare at their start."""
@@ -277,7 +291,7 @@ def _moved(totals: Totals, maps: _ReturnMap, step: Floats, rtol: float) -> _Retu
 
 def _return_map(totals: Totals, section: Section, period: Floats, rtol: float) -> _ReturnMap:
     field, weights = totals.field, section.weights
-    loops, ok, sooner = go_round(field, section, period, rtol)
+    loops, ok, crossings, sooner = go_round(field, section, period, rtol)
     period, end = np.where(ok, loops.duration, period), np.where(ok, loops.end, section.point)
     extent, shift = loops.extent(weights), (end - section.point) * weights
     projector = totals.projector(section.point, weights, section.normal)
@@ -309,13 +323,16 @@ def _return_map(totals: Totals, section: Section, period: Floats, rtol: float) -
         weights=weights,
         period=period,
         steps=2 * loops.counts,
+        crossings=crossings,
         sooner=sooner,
         lowest=loops.lowest,
         highest=loops.highest,
         extent=extent,
         room=room,
         vanishing=faded & (weights > 0),
-        next_normal=_next_normal(field, loops, weights),
+        next_normal=_next_normal(
+            field, loops, weights * (~logged | (influence * period > _INFLUENTIAL))
+        ),
         projection=np.moveaxis(projector @ _onto_section(field, section, end), 0, -1),
         slope=np.moveaxis(slope, 0, -1),
         miss=times_vectors(projector, shift),

@@ -204,7 +204,9 @@ def _of_batch(
         shaped["predator_persists"] = np.ma.MaskedArray(persists, unknown, fill_value=False)
     reasons = comparison.reasons(compared.statuses, means.STATUSES if averaging else STATUSES)
     error = None if errors is None else FrozenMap({n: layout.shaped(a) for n, a in errors.items()})
-    return BatchTrophicIndices(batch, log=log, status=layout.statuses(reasons), error=error, **shaped)
+    return BatchTrophicIndices(
+        batch, log=log, status=layout.statuses(reasons), error=error, **shaped
+    )
 
 
 def _compare(comparison: Comparison, _: System, columns: Columns, size: int) -> Compared:

@@ -23,11 +23,11 @@ from stoichweb.analysis.cycles.field import MAX_POINTS, VectorField, inverse, ti
 from stoichweb.analysis.cycles.floquet import transport
 from stoichweb.analysis.cycles.limits import margins
 from stoichweb.analysis.cycles.orbits import log_radius
+from stoichweb.analysis.cycles.paths import Paths
 from stoichweb.analysis.cycles.rest import zeros_at
 from stoichweb.analysis.cycles.search import LEG_RTOL, Fate, Outcomes
 from stoichweb.analysis.cycles.sections import unit
 from stoichweb.analysis.cycles.totals import Totals
-from stoichweb.analysis.cycles.paths import Paths
 from stoichweb.analysis.long_run.records import Statistics
 from stoichweb.core.numerics.arrays import Bools, Floats, Ints
 from stoichweb.core.numerics.records import Records
@@ -130,7 +130,9 @@ def measure(field: VectorField, outcomes: Outcomes, steps: int) -> tuple[Statist
     measures = {
         "mean": np.where(torus, smooth, run.means.mean(axis=0)),
         "error": np.where(
-            torus, np.abs(run.smooth[1] - run.smooth[0]) + _BIAS * spread, _standard_error(run.means)
+            torus,
+            np.abs(run.smooth[1] - run.smooth[0]) + _BIAS * spread,
+            _standard_error(run.means),
         ),
         "minimum": run.minimum,
         "maximum": run.maximum,
@@ -154,7 +156,9 @@ def _whole_periods(field: VectorField, durations: Floats) -> Floats:
 def _origin(field: VectorField, z: Floats) -> Floats:
     """Return the quantities at a point, from which squares are measured to keep their digits."""
     m = z.shape[1]
-    return np.asarray(finite_or_zero(Quadrature(field, np.zeros(m), z, np.arange(m), z[0]).quantities))
+    return np.asarray(
+        finite_or_zero(Quadrature(field, np.zeros(m), z, np.arange(m), z[0]).quantities)
+    )
 
 
 def _run(
@@ -191,7 +195,9 @@ def _run(
 
         def joint_growth(members: Ints, stages: Bools, start: Floats = start) -> Floats:
             own = field.take(members)
-            found = transport(own, 0.0, start[:, members], piece[members], stages / own.scale, LEG_RTOL)
+            found = transport(
+                own, 0.0, start[:, members], piece[members], stages / own.scale, LEG_RTOL
+            )
             return log_radius(found.vectors, found.log_size) / piece[members]
 
         rows.append(

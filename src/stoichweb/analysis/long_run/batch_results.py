@@ -106,7 +106,9 @@ class BatchLongRun(Tabular, Plottable):
     @property
     def period(self) -> Floats:
         """The period of each cycle, in the model's unit of time, and NaN for the other kinds."""
-        return self._layout.shaped(np.where(self._found.fate == Fate.CYCLE, self._found.period, np.nan))
+        return self._layout.shaped(
+            np.where(self._found.fate == Fate.CYCLE, self._found.period, np.nan)
+        )
 
     @property
     def lyapunov(self) -> Floats:

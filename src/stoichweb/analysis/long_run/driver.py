@@ -113,7 +113,9 @@ def long_run(
         z = starts.of_members(start, stop, at_start(columns, periodic))
         return system, columns, z, periodic, effort
 
-    chunks = run_chunks(_follow, arguments, layout.size, members_at_once(system), executor, progress)
+    chunks = run_chunks(
+        _follow, arguments, layout.size, members_at_once(system), executor, progress
+    )
     found = Statistics.join([each for _, _, each in chunks])
     return BatchLongRun(one, model if isinstance(model, Batch) else None, layout, found, periodic)
 

@@ -51,9 +51,7 @@ class Means(Records):
         return cls(status, states, states.copy(), limiting, fate, np.ones(size, dtype=bool))
 
 
-def find_means(
-    system: System, columns: Columns, initial: Floats, averaging: Averaging
-) -> Means:
+def find_means(system: System, columns: Columns, initial: Floats, averaging: Averaging) -> Means:
     """Average over the attractor of each member that has just one, as far as some starts show."""
     forcing, effort = averaging.forcing, Effort(averaging.steps, in_full=False)
     means, n = Means.unknown(system, initial.shape[1]), len(initial)

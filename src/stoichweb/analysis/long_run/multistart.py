@@ -18,11 +18,11 @@ import numpy as np
 
 from stoichweb.analysis.cycles.field import VectorField
 from stoichweb.analysis.cycles.limits import margins
+from stoichweb.analysis.cycles.paths import Paths, first_of_each
 from stoichweb.analysis.cycles.rest import zeros_at
 from stoichweb.analysis.cycles.search import Fate, Outcomes
 from stoichweb.analysis.cycles.starts import beside_each, seeded
 from stoichweb.analysis.cycles.totals import Totals
-from stoichweb.analysis.cycles.paths import Paths, first_of_each
 from stoichweb.analysis.long_run.outcome import Effort, first_search, measure, members_at_once
 from stoichweb.analysis.long_run.records import Statistics
 from stoichweb.core.errors import TooLargeError
@@ -92,7 +92,9 @@ def alternatives(field: VectorField, z: Floats, spread: Spread, effort: Effort) 
     totals = Totals.of(field, ~zeros_at(field, first) | ~field.logged[:, None], default)
 
     stable, unstable = (np.flatnonzero(known.verdict == each) for each in (STABLE, UNSTABLE))
-    unstable = unstable[first_of_each(known.member[unstable], -_richness(known, unstable), spread.count)]
+    unstable = unstable[
+        first_of_each(known.member[unstable], -_richness(known, unstable), spread.count)
+    ]
     own, aimed = beside_each(field.take(known.member[unstable]), known.states[:, unstable])
     owners = np.append(np.arange(m), known.member[unstable][own])
     aimed = np.hstack([first, aimed])
@@ -125,7 +127,9 @@ def search_all(field: VectorField, starts: Floats, effort: Effort) -> Outcomes:
     if not count:
         return Outcomes.at(starts, starts, Fate.UNDECIDED)
     chunks = np.array_split(np.arange(count), -(-count // size))
-    return Outcomes.join([first_search(field.take(each), starts[:, each], effort) for each in chunks])
+    return Outcomes.join(
+        [first_search(field.take(each), starts[:, each], effort) for each in chunks]
+    )
 
 
 def distinct(
@@ -148,7 +152,7 @@ def distinct(
     fate[(fate == Fate.EQUILIBRIUM) & (chosen.growth == 0)] = Fate.NEUTRAL
     repels = (chosen.growth > 0) | (found.invasion_rates > 0).any(axis=0)
     fate[repels & found.answered & (chosen.span > 0)] = -1
-    kept = np.flatnonzero((0 <= fate) & (fate <= Fate.CHAOS))
+    kept = np.flatnonzero((fate >= 0) & (fate <= Fate.CHAOS))
     found, whose = found.take(kept), whose[kept]
     same = _leaders(whose, lambda a, b: _same_attractor(found.take(a), found.take(b)))
     firsts = np.unique(same)

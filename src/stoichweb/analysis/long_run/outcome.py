@@ -6,9 +6,9 @@ import numpy as np
 
 from stoichweb.analysis.cycles.field import VectorField
 from stoichweb.analysis.cycles.orbits import Orbits
+from stoichweb.analysis.cycles.paths import Paths
 from stoichweb.analysis.cycles.rest import invasion_rates_at, nodes_at, rest_near, zeros_at
 from stoichweb.analysis.cycles.search import Fate, Outcomes, search
-from stoichweb.analysis.cycles.paths import Paths
 from stoichweb.analysis.long_run import aperiodic
 from stoichweb.analysis.long_run.periodic import feels_time, frozen
 from stoichweb.analysis.long_run.records import Statistics
@@ -93,7 +93,9 @@ def _go_on(field: VectorField, outcomes: Outcomes, members: Bools, effort: Effor
             left, outcomes = left[~decided], outcomes.take(~decided)
         if not left.size:
             break
-        measured, closed = aperiodic.measure(field.take(left), outcomes, int(averaging * effort.steps))
+        measured, closed = aperiodic.measure(
+            field.take(left), outcomes, int(averaging * effort.steps)
+        )
         _name_closed_curves(field.take(left), measured, np.flatnonzero(closed), effort)
         found = found.updated(left, measured)
         if (chaotic := left[measured.fate == Fate.CHAOS]).size:

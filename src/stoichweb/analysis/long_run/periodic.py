@@ -26,7 +26,9 @@ _REPEATS, _LAPS = 1e-6, (1, 17)
 _CONSTANT = 1e-13
 
 
-def periodic_forcing(model: Model, forcing: Forcing | None, period: object) -> PeriodicForcing | None:
+def periodic_forcing(
+    model: Model, forcing: Forcing | None, period: object
+) -> PeriodicForcing | None:
     """Check the arguments of a verb, and return one period of the forcing, if there is any."""
     system = system_of(model)
     sources = dict(forcing.items()) if forcing is not None and hasattr(forcing, "items") else {}
@@ -87,7 +89,7 @@ def _repeated(curve: PiecewisePolynomial, period: float) -> PiecewisePolynomial:
 
 def _telling_times(stops: Floats, period: float) -> Floats:
     """Return times within a period, with one between each two stops, however close they are."""
-    edges = np.unique(np.append(stops[(0 <= stops) & (stops <= period)], [0, period]))
+    edges = np.unique(np.append(stops[(stops >= 0) & (stops <= period)], [0, period]))
     wide = np.diff(edges) > _REPEATS * period
     return np.append(period * _PHASES, (edges[:-1] + 0.382 * np.diff(edges))[wide])
 
