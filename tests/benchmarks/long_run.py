@@ -79,9 +79,7 @@ def main():
     differences = np.abs(found.pti[tuple(cells.T)] / peer - 1)
 
     print(f"A cell takes {1e3 * ours:.2f} ms, against {1e3 * theirs:.0f} ms with solve_ivp.")
-    print(
-        f"They differ by {np.median(differences):.1g} typically, and {differences.max():.1g} at most."
-    )
+    print(f"Differences: {np.median(differences):.1g} typically, {differences.max():.1g} at most.")
     report(
         f"{SIDE} x {SIDE} map of averaged PTI: times faster than solve_ivp",
         theirs / ours,

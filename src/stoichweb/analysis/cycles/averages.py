@@ -43,7 +43,7 @@ def quantities_at(field: VectorField, t: Floats, z: Floats, member: Ints) -> Flo
 
 @dataclass(frozen=True)
 class Quadrature:
-    """Points of trajectories, in order of ``member``, and the share of time that each stands for."""
+    """Points of trajectories, in order of ``member``, with each one's share of the time."""
 
     field: VectorField
     t: Floats

@@ -65,7 +65,12 @@ class FlowMap(NamedTuple):
 
 
 def flow_map(
-    field: VectorField, z: Floats, durations: Floats, rtol: float, by: tuple[int, ...] = ()
+    field: VectorField,
+    z: Floats,
+    durations: Floats,
+    rtol: float,
+    by: tuple[int, ...] = (),
+    start: Floats | float = 0.0,
 ) -> FlowMap:
     """Follow segments, and differentiate their ends. Absent species get zeros."""
     n, m = z.shape
@@ -76,7 +81,7 @@ def flow_map(
             1 / np.where(typical > 0, typical, 1),
         ]
     )
-    found = transport(field, 0.0, z, durations, weights, rtol, by=by)
+    found = transport(field, start, z, durations, weights, rtol, by=by)
     matrix = found.vectors * np.exp(found.log_size)[:, None, None]
     matrix *= inverse(weights).T[:, :, None] * weights.T[:, None, :]
     return FlowMap(found.end, matrix[:, :n, :n], matrix[:, :n, n:], found.ok)

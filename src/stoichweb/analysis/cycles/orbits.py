@@ -221,7 +221,7 @@ class Orbits:
     def _monodromy(
         self, orbits: Ints, weights: Floats, projectors: Floats | None = None
     ) -> tuple[Floats, Floats, Floats]:
-        """Return scaled monodromy matrices, the logarithms of their scales, and the jumps' share."""
+        """Return scaled monodromy matrices, the logarithms of the scales, and `jump_factor`."""
         own, shape = np.flatnonzero(np.isin(self._orbit, orbits)), (len(orbits), self._count)
         found = transport(
             self.field.take(self._orbit[own]),

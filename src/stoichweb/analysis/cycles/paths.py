@@ -60,7 +60,7 @@ class Paths:
 
     @property
     def sketch(self) -> Ints:
-        """A few points of each member, as rows: evenly spaced in steps, so dense where it is fast."""
+        """A few points of each member, as rows: evenly spaced in steps, and not in time."""
         return self.first + np.arange(_SKETCH)[:, None] * (self.counts - 1) // (_SKETCH - 1)
 
     def spread(self, by_member: Floats) -> Floats:

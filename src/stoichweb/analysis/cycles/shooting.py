@@ -55,7 +55,7 @@ _THICKNESS = 1e-3
 
 @dataclass(frozen=True)
 class Shots(Records):
-    """How shooting ended, at which point, after leaping over how many turns, and in how many steps."""
+    """How and where shooting ended, after leaping over how many turns, in how many steps."""
 
     verdict: Ints
     z: Floats
