@@ -11,6 +11,14 @@ from stoichweb.analysis.checks import ModelCheck, ModelProblem, check
 from stoichweb.analysis.cycles import CycleBranch, LimitCycle, NoCycleError, limit_cycle
 from stoichweb.analysis.fitting import Fit, FitError, fit
 from stoichweb.analysis.indices import BatchTrophicIndices, TrophicIndices, trophic_indices
+from stoichweb.analysis.long_run import (
+    Attractors,
+    BatchLongRun,
+    LongRun,
+    NoLongRunError,
+    attractors,
+    long_run,
+)
 from stoichweb.analysis.sensitivities import (
     BatchSensitivities,
     NoDerivativeError,
@@ -142,6 +150,12 @@ __all__ = [
     "fit",
     "Fit",
     "FitError",
+    "Attractors",
+    "BatchLongRun",
+    "LongRun",
+    "NoLongRunError",
+    "attractors",
+    "long_run",
     # Modules
     "models",
     "plot",
