@@ -4,6 +4,7 @@ Each function takes a result or a model first, draws on ``ax=`` or on a new figu
 the axes. None changes a global setting.
 """
 
+from stoichweb.plot.basins import basins, long_run_course
 from stoichweb.plot.courses import time_series
 from stoichweb.plot.diagrams import bifurcation_diagram
 from stoichweb.plot.fits import fit_profiles, fit_residuals, fitted_curves
@@ -23,4 +24,6 @@ __all__ = [
     "fitted_curves",
     "fit_residuals",
     "fit_profiles",
+    "basins",
+    "long_run_course",
 ]
