@@ -81,8 +81,8 @@ class System(Structure):
             return ()
         equations = self.equations
         zeros = {node: ZERO for node in equations.states if node.value in absent}
-        rates = zip(self.states, equations.forced.rates, strict=True)
-        remaining = [rate for name, rate in rates if name not in absent or name not in self.growth]
+        rates = zip(self.states, equations.forced.rates, equations.divided, strict=True)
+        remaining = [rate for name, rate, divided in rates if not (divided and name in absent)]
         inputs = {name for rate in substitute(remaining, zeros) for name in rate.inputs}
         return tuple(
             k

@@ -12,16 +12,13 @@ from stoichweb.analysis.closed_forms.algebra import Algebra, Factored
 from stoichweb.core.expressions.graph import (
     INFINITY,
     ZERO,
-    Function,
     Node,
     in_order,
     minimum,
     substitute,
-    variable,
 )
 from stoichweb.core.expressions.kinks import IDLE
-from stoichweb.core.expressions.lowering import lower
-from stoichweb.core.system import System, per_system
+from stoichweb.core.system import System
 from stoichweb.solvers.equilibria.algebra.coefficients import IntractableError
 
 _ARITHMETIC: dict[str, Callable[..., Factored]] = {
@@ -31,8 +28,7 @@ _ARITHMETIC: dict[str, Callable[..., Factored]] = {
     "mul": operator.mul,
     "div": operator.truediv,
 }
-# Functions that a model's derivatives may hold, though the model doesn't.
-_IN_DERIVATIVES = sympy.sqrt, sympy.exp, sympy.log, sympy.sin, sympy.cos, sympy.sinh, sympy.cosh
+_SPELLED_OUT = {"expm1": lambda x: sympy.exp(x) - 1, "log1p": lambda x: sympy.log(1 + x)}
 _RELATIONS = {"<": sympy.Lt, "<=": sympy.Le, "==": sympy.Eq}
 
 
@@ -83,6 +79,8 @@ class NodeReader:
             return algebra.opaque(sympy.Symbol(node.value))
         if node.op == "min" and INFINITY in node.args:
             return self._value(node.args[node.args[0] is INFINITY])
+        if node.op == "call" and node.value.on_paper:
+            return self(node.value.on_paper(node.args))
         args = [self._value(arg) for arg in node.args]
         if node.op in _ARITHMETIC:
             return _ARITHMETIC[node.op](*args)
@@ -94,28 +92,11 @@ class NodeReader:
         written = [each.expression for each in args]
         if node.op == "min":
             return algebra.opaque(sympy.Min(*written, evaluate=False), *args)
-        function = sympy.Abs if node.op == "abs" else _functions(algebra.system).get(node.value)
+        name = "Abs" if node.op == "abs" else node.value.name if node.op == "call" else ""
+        function = _SPELLED_OUT.get(name) or getattr(sympy, name, None)
         if function is None:
             raise IntractableError
         return algebra.opaque(function(*written), *args)
-
-
-@per_system
-def _functions(system: System) -> dict[Function, Any]:
-    """Find the SymPy function behind each of the graph's, by lowering a sample of each."""
-    options = (option for kink in system.kinks for option in kink.options)
-    used = sympy.Tuple(*system.expanded.values(), *options).atoms(sympy.Function)
-    arities = {each.func: len(each.args) for each in used if not isinstance(each, sympy.Piecewise)}
-    arities |= {sympy.Pow: 2} | dict.fromkeys(_IN_DERIVATIVES, 1)
-    found = {}
-    for function, arity in arities.items():
-        dummies = [sympy.Dummy(real=True) for _ in range(arity)]
-        known = {dummy: variable(str(dummy)) for dummy in dummies}
-        if function is not sympy.Heaviside:
-            sample = function(*dummies)
-            if (node := lower(sample, known)).op == "call":
-                found[node.value] = function
-    return found
 
 
 def read(algebra: Algebra, expression: Any, given: Mapping[Any, Factored] = {}) -> Factored:

@@ -2,21 +2,24 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import chain
-from typing import Any
 
 import numpy as np
 
+from stoichweb.core.expressions.codegen import composite
 from stoichweb.core.expressions.graph import (
     ONE,
+    UNDEFINED,
     ZERO,
-    Function,
     Node,
     call,
     compare,
+    constant,
     in_order,
     where,
 )
+from stoichweb.core.numerics.arrays import Floats
 from stoichweb.core.numerics.tolerances import NEGLIGIBLE
 
 
@@ -149,16 +152,25 @@ def _product_magnitude(a: Sequence[Node], m: list[Node], clean: list[bool]) -> N
     return m[0] * abs(a[1]) + abs(a[0]) * m[1]
 
 
-def _error_growth(divisor: Any, size: Any) -> Any:
+def _error_growth(divisor: Floats, size: Floats) -> Floats:
     """The factor by which cancellation has inflated a divisor's error; NaN at a pole."""
     growth = np.fmax(size / np.abs(divisor), 1.0)
     return np.where(growth < 1 / NEGLIGIBLE, growth, np.nan)[()]
 
 
-def _carried(slope: Any, size: Any) -> Any:
+def _error_growth_in_steps(divisor: Node, size: Node) -> Node:
+    growth = where(compare("<", abs(divisor), size), size / abs(divisor), ONE)
+    return where(compare("<", growth, constant(round(1 / NEGLIGIBLE))), growth, UNDEFINED)
+
+
+def _carried(slope: Floats, size: Floats) -> Floats:
     """The error that a function's argument passes on, ignoring 0 × inf as in sqrt(0)."""
     return np.fmax(np.abs(slope) * size, 0.0)
 
 
-_ERROR_GROWTH = Function(_error_growth, sign=1)
-_CARRIED = Function(_carried, sign=1)
+def _carried_in_steps(slope: Node, size: Node) -> Node:
+    return where(compare("<", ZERO, abs(slope) * size), abs(slope) * size, ZERO)
+
+
+_ERROR_GROWTH = replace(composite(_error_growth_in_steps, sign=1), on_arrays=_error_growth)
+_CARRIED = replace(composite(_carried_in_steps, sign=1), on_arrays=_carried)

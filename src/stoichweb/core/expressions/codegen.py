@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from stoichweb.core.expressions.graph import Node, in_order
+from stoichweb.core.expressions.graph import Function, Node, in_order, variable
 from stoichweb.core.expressions.levels import LevelSchedule, levels_of
 
 Compiled = Callable[..., list[Any]]
@@ -149,7 +149,7 @@ def _formula(node: Node, names: dict[Node, str], templates: dict[str, str]) -> s
     return templates[node.op].format(*operands)
 
 
-_STEP: dict[str, Callable[..., Any]] = {
+STEPS: dict[str, Callable[..., Any]] = {
     "neg": operator.neg,
     "add": operator.add,
     "sub": operator.sub,
@@ -164,12 +164,26 @@ _STEP: dict[str, Callable[..., Any]] = {
 }
 
 
+def composite(formula: Callable[[Node, Node], Node], **fields: Any) -> Function:
+    """Make a function from a formula in two nodes, whose steps the rest of the graph won't see."""
+    pair = variable("first argument"), variable("second argument")
+    on_arrays, on_floats = (
+        compile_nodes(pair, [formula(*pair)], floats=floats) for floats in (False, True)
+    )
+    return Function(
+        lambda a, b: on_arrays(a, b)[0],
+        lambda a, b: on_floats(a, b)[0],
+        body=lambda args: formula(*args),
+        **fields,
+    )
+
+
 def evaluate(output: Node, values: dict[Node, Any]) -> Any:
     """Compute one node without compiling. ``values`` holds the inputs, and keeps every step."""
     for node in in_order([output], values):
         if not node.args:
             values[node] = np.float64(node.value)
         else:
-            step = node.value.on_arrays if node.op == "call" else _STEP[node.op]
+            step = node.value.on_arrays if node.op == "call" else STEPS[node.op]
             values[node] = step(*(values[arg] for arg in node.args))
     return values[output]

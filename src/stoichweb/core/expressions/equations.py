@@ -1,29 +1,30 @@
 """A model's equations as graph nodes."""
 
 import functools
+import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
+import numpy as np
 import sympy
 
-from stoichweb.core.branches import per_capita
-from stoichweb.core.declarations import range_of
+from stoichweb.core.declarations import Parameter, Pool, Species, range_of
+from stoichweb.core.expressions.cancellation import LossyTerm, Mender
 from stoichweb.core.expressions.codegen import Compiled, compile_nodes
 from stoichweb.core.expressions.graph import (
     ZERO,
     Node,
     compare,
     constant,
+    in_order,
     minimum,
+    substitute,
     variable,
     where,
 )
-from stoichweb.core.expressions.kinks import IDLE
 from stoichweb.core.expressions.lowering import lower
 from stoichweb.core.structure import TIME, Structure
-
-LEAST = IDLE  # the old name, until its last users have moved
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,18 @@ class Form:
     options: tuple[tuple[Node, ...], ...]
     # For each kink, the index of its least option.
     least: tuple[Node, ...]
+    # rate / state for each state, pools too, whose rate vanishes smoothly with it.
+    per_capita: tuple[Node | None, ...]
+
+
+class _Smooth(NamedTuple):
+    """The equations with an input in place of each minimum, from which both forms are made."""
+
+    minima: list[Node]
+    options: list[list[Node]]
+    rates: list[Node]
+    per_capita: list[Node | None]
+    derived: list[Node]
 
 
 class Equations:
@@ -45,7 +58,7 @@ class Equations:
 
     In ``free`` each minimum takes its least option: these are the model's own equations. In
     ``forced`` it takes the option given by its input in ``choices``: one smooth branch, which
-    goes on past the kink.
+    goes on past the kink. Both are written so as to keep their digits when a species is rare.
     """
 
     def __init__(self, structure: Structure) -> None:
@@ -54,7 +67,18 @@ class Equations:
         self.states = tuple(_input(*item) for item in structure.states.items())
         self.parameters = tuple(_input(*item) for item in structure.parameters.items())
         self.choices = tuple(variable(f"choice {k}") for k in range(len(structure.kinks)))
-        self.divided = tuple(name in structure.growth for name in structure.states)
+
+    @functools.cached_property
+    def divided(self) -> tuple[bool, ...]:
+        """For each state, whether it is a species and a factor of its own rate."""
+        species = set(self.structure.species)
+        shares = zip(self.structure.states, self._smooth.per_capita, strict=True)
+        return tuple(name in species and share is not None for name, share in shares)
+
+    @property
+    def per_capita(self) -> tuple[Node | None, ...]:
+        """In the free form, rate / state for each state that is a factor of its own rate."""
+        return self.free.per_capita
 
     @functools.cached_property
     def free(self) -> Form:
@@ -72,43 +96,69 @@ class Equations:
         return self._form(chosen) if self.choices else self.free
 
     @functools.cached_property
-    def per_capita(self) -> tuple[Node | None, ...]:
-        """In the free form, rate / state for each state that is a factor of its own rate."""
-        form = self.free
-        return tuple(
-            balance
-            if divided
-            else None
-            if per_capita(rate, sympy.Symbol(x.value)) is None
-            else balance / x
-            for x, balance, divided, rate in zip(
-                self.states,
-                form.balances,
-                self.divided,
-                map(self.structure.expanded.get, self.structure.states),
-                strict=True,
-            )
-        )
+    def doubtful(self) -> tuple[LossyTerm, ...]:
+        """The terms of the free form that still lose their digits. Most models have none."""
+        with np.errstate(all="ignore"):
+            return tuple(Mender(self.states, self._bounds).lossy_terms(self.free.rates))
+
+    @functools.cached_property
+    def _bounds(self) -> dict[Node, tuple[float, float]]:
+        declared = (*self.structure.states.values(), *self.structure.parameters.values())
+        return dict(zip((*self.states, *self.parameters), map(range_of, declared), strict=True))
+
+    @functools.cached_property
+    def _smooth(self) -> _Smooth:
+        structure, n = self.structure, len(self.states)
+        inputs = (*self.states, *self.parameters)
+        known = {sympy.Symbol(node.value): node for node in (self.time, *inputs)}
+        minima, options = [], []
+        for k, kink in enumerate(structure.kinks):
+            options.append([lower(option, known) for option in kink.options])
+            minima.append(variable(f"minimum {k}", functools.reduce(minimum, options[k]).sign))
+            known[kink.symbol] = minima[k]
+        names = (*structure.states, *structure.derived)
+        main = [lower(structure.growth.get(x, structure.expanded[x]), known) for x in names]
+
+        mender = Mender([*self.states, *minima], self._bounds)
+        main, *options = _in_groups(mender.mended, [main, *options])
+        species = [x for x in self.states if x.value in structure.species]
+        for k, x in itertools.product(range(len(minima)), species):
+            # `split_kinks` has done this where the species is a factor as written.
+            if _holds_call(options[k]) and (shares := mender.divided(options[k], x)):
+                options[k] = shares
+                main, *options = _in_groups(
+                    lambda nodes: mender.mended(substitute(nodes, {minima[k]: x * minima[k]})),  # noqa: B023
+                    [main, *options],
+                )
+
+        rates, per_capita = [], []
+        for x, node in zip(self.states, main, strict=False):
+            is_growth = x.value in structure.growth
+            rates.append(x * node if is_growth else node)
+            per_capita.append(node if is_growth else (mender.divided([node], x) or [None])[0])
+        return _Smooth(minima, options, rates, per_capita, main[n:])
 
     def _form(self, resolve: Callable[[int, Sequence[Node], Node], Node]) -> Form:
-        structure = self.structure
-        inputs = (self.time, *self.states, *self.parameters)
-        known = {sympy.Symbol(node.value): node for node in inputs}
+        smooth, values = self._smooth, dict[Node, Node]()
+
+        def resolved(nodes: Sequence[Node]) -> tuple[Node, ...]:
+            return tuple(substitute(nodes, values) if values else nodes)
+
         options, least = [], []
-        for k, kink in enumerate(structure.kinks):
-            options.append(tuple(lower(option, known) for option in kink.options))
+        for k, node in enumerate(smooth.minima):
+            options.append(resolved(smooth.options[k]))
             least.append(_index_of_least(options[k]))
-            known[kink.symbol] = resolve(k, options[k], least[k])
+            values[node] = resolve(k, options[k], least[k])
+        rates = resolved(smooth.rates)
+        shares = iter(resolved([node for node in smooth.per_capita if node]))
+        per_capita = tuple(node and next(shares) for node in smooth.per_capita)
         balances = tuple(
-            lower(structure.growth.get(name, structure.expanded[name]), known)
-            for name in structure.states
+            share if share and divided else rate
+            for rate, share, divided in zip(rates, per_capita, self.divided, strict=True)
         )
-        rates = tuple(
-            state * balance if divided else balance
-            for state, balance, divided in zip(self.states, balances, self.divided, strict=True)
+        return Form(
+            rates, balances, resolved(smooth.derived), tuple(options), tuple(least), per_capita
         )
-        derived = tuple(lower(structure.expanded[name], known) for name in structure.derived)
-        return Form(rates, balances, derived, tuple(options), tuple(least))
 
     def compile(self, outputs: Sequence[Node], *, floats: bool = False) -> Compiled:
         """Compile nodes of the free form, to be called as ``f(t, states, parameters)``."""
@@ -119,8 +169,20 @@ class Equations:
         return compile_nodes([self.states, self.parameters, self.choices], outputs)
 
 
-def _input(name: str, declaration: Any) -> Node:
+def _input(name: str, declaration: Species | Pool | Parameter) -> Node:
     return variable(name, sign=1 if range_of(declaration)[0] >= 0 else 0)
+
+
+def _in_groups(
+    rewrite: Callable[[list[Node]], list[Node]], groups: list[list[Node]]
+) -> list[list[Node]]:
+    """Rewrite all the nodes of some lists in one go."""
+    found = iter(rewrite([node for group in groups for node in group]))
+    return [[next(found) for _ in group] for group in groups]
+
+
+def _holds_call(nodes: Sequence[Node]) -> bool:
+    return any(step.op == "call" for step in in_order(nodes))
 
 
 def _index_of_least(options: Sequence[Node]) -> Node:

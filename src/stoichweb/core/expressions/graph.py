@@ -32,6 +32,13 @@ class Function:
     steep: bool = False
     # For a function that is itself a graph: from its arguments to its value in ordinary steps.
     body: Callable[[Sequence[Node]], Node] | None = None
+    # For one that guards against rounding: the same in exact arithmetic, and as a product.
+    on_paper: Callable[[Sequence[Node]], Node] | None = None
+    factored: Callable[[Sequence[Node]], Node] | None = None
+    # How many divided differences deep it is.
+    nesting: int = 0
+    # SymPy's name for it.
+    name: str = ""
 
 
 class Node:
@@ -228,6 +235,7 @@ ZERO = constant(0)
 ONE = constant(1)
 # What a division by exactly zero leaves, such as a quota where its producer is absent.
 INFINITY = _node("infinity", (), math.inf, sign=1)
+UNDEFINED = _node("undefined", (), math.nan)
 
 
 def in_order(outputs: Iterable[Node], known: Container[Node] = ()) -> list[Node]:
@@ -258,19 +266,19 @@ _BUILD: dict[str, Callable[..., Node]] = {
 }
 
 
+def rebuilt(node: Node, args: Sequence[Node]) -> Node:
+    """Return the same step, taken on other arguments."""
+    if node.op == "call":
+        return call(node.value, *args)
+    return _BUILD[node.op](*args) if node.op in _BUILD else compare(node.op, *args)
+
+
 def substitute(outputs: Sequence[Node], replacements: Mapping[Node, Node]) -> list[Node]:
     """Return the outputs with some nodes replaced by others."""
     new = dict(replacements)
     for node in in_order(outputs, replacements):
         args = tuple(new[arg] for arg in node.args)
-        if args == node.args:
-            new[node] = node
-        elif node.op == "call":
-            new[node] = call(node.value, *args)
-        elif node.op in _BUILD:
-            new[node] = _BUILD[node.op](*args)
-        else:
-            new[node] = compare(node.op, *args)
+        new[node] = node if args == node.args else rebuilt(node, args)
     return [new[node] for node in outputs]
 
 

@@ -3,9 +3,8 @@
 import functools
 import math
 import operator
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 import sympy
@@ -14,6 +13,7 @@ from stoichweb.core.errors import ModelError
 from stoichweb.core.expressions.graph import (
     INFINITY,
     ONE,
+    UNDEFINED,
     ZERO,
     Function,
     Node,
@@ -23,15 +23,16 @@ from stoichweb.core.expressions.graph import (
     minimum,
     where,
 )
+from stoichweb.core.numerics.arrays import Floats
 
 Known = dict[sympy.Basic, Node]
 
 # A whole power up to this is multiplied out, and so counts as a polynomial.
 MAX_DEGREE = 64
 
-_LOG = Function(np.log, math.log, lambda f: [ONE / f.args[0]])
-_SQRT = Function(np.sqrt, math.sqrt, lambda f: [ONE / (f + f)], sign=1, steep=True)
-EXP = Function(np.exp, math.exp, lambda f: [f], sign=1)
+_LOG = Function(np.log, math.log, lambda f: [ONE / f.args[0]], name="log")
+_SQRT = Function(np.sqrt, math.sqrt, lambda f: [ONE / (f + f)], sign=1, steep=True, name="sqrt")
+EXP = Function(np.exp, math.exp, lambda f: [f], sign=1, name="exp")
 # x**a log(x), with its limit of 0 at x = 0.
 POWER: Function = Function(
     np.power,
@@ -41,13 +42,18 @@ POWER: Function = Function(
         where(compare("==", f, ZERO), ZERO, f * call(_LOG, f.args[0])),
     ],
     steep=True,
+    name="Pow",
 )
 _COMMON = {
     "exp": EXP,
     "log": _LOG,
-    "log1p": Function(np.log1p, math.log1p, lambda f: [ONE / (ONE + f.args[0])]),
-    "expm1": Function(np.expm1, math.expm1, lambda f: [call(EXP, f.args[0])]),
+    "log1p": Function(np.log1p, math.log1p, lambda f: [ONE / (ONE + f.args[0])], name="log1p"),
+    "expm1": Function(np.expm1, math.expm1, lambda f: [call(EXP, f.args[0])], name="expm1"),
 }
+# These have the same name in SymPy and math, and so are quick on floats and can be compiled.
+_IN_NUMPY = {name: name for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")}
+_IN_NUMPY |= {f"a{name}": f"arc{name}" for name in _IN_NUMPY}
+_ONLY_IN_MATH = ("erf", "erfc", "gamma")
 
 
 def lower(expression: sympy.Expr, known: Known) -> Node:
@@ -77,7 +83,7 @@ def _translate(expression: sympy.Expr, known: Known) -> Node:
         at_zero = lower(expression.func(0, *expression.args[1:]), known)
         return where(compare("<", x, ZERO), below, where(compare("<", ZERO, x), ONE, at_zero))
     if isinstance(expression, sympy.Piecewise):
-        node = call(_LOG, -ONE)  # undefined where no condition holds
+        node = UNDEFINED  # where no condition holds
         for value, condition in reversed(expression.args):
             node = _choose(condition, lower(value, known), node, known)
         return node
@@ -156,26 +162,40 @@ def _from_sympy(function: sympy.FunctionClass, arity: int) -> Function:
     """Let SymPy supply the values and derivatives of any of its other functions."""
     dummies = [sympy.Dummy(real=True) for _ in range(arity)]
     applied = function(*dummies)
-    try:
-        on_arrays = sympy.lambdify(dummies, applied, ["scipy", "numpy"])
-        with np.errstate(all="ignore"):
-            sample = on_arrays(*[np.array([0.5, 0.5])] * arity)
-    except (NameError, NotImplementedError, TypeError, ValueError) as error:
-        raise _unsupported(function) from error
+    name = function.__name__
+    in_sympy = function is getattr(sympy, name, None)
+    on_floats = getattr(math, name) if in_sympy and name in (*_IN_NUMPY, *_ONLY_IN_MATH) else None
+    on_arrays = getattr(np, _IN_NUMPY[name]) if on_floats and name in _IN_NUMPY else None
 
-    def real_part(*args: Any) -> Any:
-        value = on_arrays(*args)
-        return np.where(value.imag == 0, value.real, np.nan)[()]
+    @functools.cache
+    def slopes() -> list[sympy.Expr]:
+        if function in (sympy.floor, sympy.ceiling):
+            return [sympy.S.Zero]
+        if function is sympy.Mod:
+            return [sympy.S.One, -sympy.floor(dummies[0] / dummies[1])]
+        return [applied.diff(dummy) for dummy in dummies]
 
     def partials(node: Node) -> list[Node]:
         known = dict(zip(dummies, node.args, strict=True))
-        if function in (sympy.floor, sympy.ceiling):
-            return [ZERO]
-        if function is sympy.Mod:
-            return [ONE, lower(-sympy.floor(dummies[0] / dummies[1]), known)]
-        return [lower(applied.diff(dummy), known) for dummy in dummies]
+        # SymPy has no derivative by the order of a Bessel function, which is seldom asked for.
+        return [UNDEFINED if s.has(sympy.Derivative) else lower(s, known) for s in slopes()]
 
-    return Function(real_part if np.iscomplexobj(sample) else on_arrays, partials=partials)
+    return Function(on_arrays or _from_scipy(applied), on_floats, partials, name=name)
+
+
+def _from_scipy(applied: sympy.Function) -> Callable[..., Floats]:
+    try:
+        on_arrays: Callable[..., Floats] = sympy.lambdify(applied.args, applied, ["scipy", "numpy"])
+        with np.errstate(all="ignore"):
+            sample = on_arrays(*[np.array([0.5, 0.5])] * len(applied.args))
+    except (NameError, NotImplementedError, TypeError, ValueError) as error:
+        raise _unsupported(applied.func) from error
+
+    def real_part(*args: Floats) -> Floats:
+        value = on_arrays(*args)
+        return np.where(value.imag == 0, value.real, np.nan)[()]
+
+    return real_part if np.iscomplexobj(sample) else on_arrays
 
 
 def _unsupported(part: object) -> ModelError:

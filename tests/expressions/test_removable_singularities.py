@@ -1,0 +1,66 @@
+"""Models whose growth is 0/0, or loses its digits, where a species is rare."""
+
+import numpy as np
+import pytest
+import sympy
+from sketches import sketch
+
+import stoichweb as sw
+
+
+class WaterColumn(sw.Model):
+    W = sw.Species("alga", initial=1)
+    I = sw.Parameter(100, "light at the surface")
+
+    def rates(self, v):
+        depth = v.W / 10
+        mean = sympy.log((100 + v.I) / (100 + v.I * sympy.exp(-depth))) / depth
+        return {"W": v.W * (mean - 0.25)}
+
+
+class Stages(sw.Model):
+    J = sw.Species("juveniles")
+    A = sw.Species("adults")
+    R = sw.Pool("resource")
+    mu = sw.Parameter(0.1, "mortality")
+
+    def rates(self, v):
+        return stages(v, v.mu)
+
+
+def stages(v, mu=0.1):
+    f = 10 * v.R / (1 + v.R)
+    n, a = f / 2 - 1, 0.4 * f - 1
+    g = sympy.Max((n - mu) / (1 - 0.1 ** (1 - mu / n)), 0)
+    return {
+        "R": 2 - v.R - f * (v.J + 0.8 * v.A),
+        "J": sympy.Max(a, 0) * v.A + (n - g - mu) * v.J,
+        "A": g * v.J + (sympy.Min(a, 0) - mu) * v.A,
+    }
+
+
+def test_a_rare_alga_recovers_when_the_light_returns():
+    run = sw.simulate(WaterColumn(), 500, forcing={"I": {0: 1, 200: 100}})
+    assert run.final["W"] == pytest.approx(24.375113, rel=1e-6)
+
+
+def test_an_alga_declines_at_its_true_rate_in_dim_light():
+    run = sw.simulate(WaterColumn(I=20), 300)
+    assert run.final["W"] == pytest.approx(1.2830273e-11, rel=1e-6, abs=0)
+
+
+def test_clear_water_is_an_equilibrium_and_rounding_makes_no_others():
+    empty, bloom = sorted(sw.equilibria(WaterColumn()), key=lambda eq: eq["W"])
+    assert empty["W"] == 0
+    assert empty.invasion_rates["W"] == pytest.approx(0.25, rel=1e-14)
+    assert bloom["W"] == pytest.approx(24.3751145, rel=1e-8)
+    assert bloom.stability.verdict == "stable"
+
+
+@pytest.mark.parametrize("model", [Stages(), sketch(stages, "J A", "R")], ids=["named", "number"])
+def test_maturation_is_smooth_where_growth_equals_mortality(model):
+    (stable,) = [eq for eq in sw.equilibria(model) if eq.stability.verdict == "stable"]
+    found = [stable[name] for name in "RJA"]
+    assert found == pytest.approx([0.34356902, 0.22714614, 0.52577703], rel=1e-7)
+    for R in 1.1 / 3.9 * (1 + np.array([0, 1e-16, 1e-15, -1e-13])):
+        assert model(0, [1, 0, R])[1] == pytest.approx(0.1 / np.log(10), rel=1e-11)
