@@ -19,7 +19,7 @@ from pathlib import Path
 import sympy
 
 import stoichweb as sw
-from stoichweb.core.display.description import equation_lines, parameter_table, quantity_table
+from stoichweb.core.display.description import latex_lines, parameter_table, quantity_table
 from stoichweb.core.display.tables import Table
 from stoichweb.core.system import system_of
 from stoichweb.core.terms import Limiting
@@ -84,10 +84,10 @@ def _names(subject: sw.Model) -> list[str]:
 
 
 def _equations(shown: sw.Model, known: sw.Model | None) -> str:
-    old = equation_lines(known) if known else []
-    lines = "\n".join(line for line in equation_lines(shown) if line not in old)
+    old = latex_lines(known) if known else []
+    lines = " \\\\\n".join(line for line in latex_lines(shown) if line not in old)
     stamp = f"<!-- checksum {_checksum(shown)}, printed by SymPy {sympy.__version__} -->"
-    return f"{stamp}\n```text\n{lines}\n```"
+    return f"{stamp}\n```math\n\\begin{{aligned}}\n{lines}\n\\end{{aligned}}\n```"
 
 
 def _checksum(subject: sw.Model) -> str:

@@ -12,7 +12,7 @@ import stoichweb as sw
 ROOT = Path(__file__).parents[1]
 generate = runpy.run_path(str(ROOT / "docs" / "generate.py"))
 pages, refreshed = generate["pages"], generate["refreshed"]
-PRINTED = re.compile(r", printed by SymPy (\S+) -->\n```text\n.*?\n```", re.S)
+PRINTED = re.compile(r", printed by SymPy (\S+) -->\n```math\n.*?\n```", re.S)
 
 
 def is_current(page):
@@ -34,7 +34,7 @@ def test_every_published_model_is_on_a_page():
 
 def test_a_stale_page_is_noticed_but_another_sympys_printing_is_not(monkeypatch):
     page = refreshed("<!-- generated: model LoladzeGrazer -->\n<!-- end generated -->\n")
-    reordered = page.replace("(a + x)", "(x + a)")
+    reordered = page.replace("{a + x}", "{x + a}")
     elsewhere = reordered.replace(sympy.__version__, "0.1")
     assert is_current(page)
     assert is_current(elsewhere)

@@ -12,7 +12,7 @@ from stoichweb.core.model import Model
 from stoichweb.core.system import system_of
 
 # The share of the line's width for each column after the symbol.
-_WIDTHS = {"value": 0.13, "initial": 0.13, "unit": 0.17, "meaning": 0.27, "source": 0.19}
+_WIDTHS = {"value": 0.15, "initial": 0.13, "unit": 0.16, "meaning": 0.23, "source": 0.17}
 
 
 def to_latex(model: Model) -> str:
