@@ -10,6 +10,7 @@ import pytest
 ROOT = Path(__file__).parents[2]
 FIGURES = {
     "trophic_cascade": 1,
+    "cycling_cascade": 1,
     "hall_2007": 4,
     "andersen_2004": 5,
     "hall_2004": 5,

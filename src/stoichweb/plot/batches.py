@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from stoichweb.analysis.indices import BatchTrophicIndices
+from stoichweb.analysis.long_run import BatchLongRun
 from stoichweb.analysis.sensitivities.results import BatchSensitivities
 from stoichweb.core.errors import BadValueError, suggest
 from stoichweb.core.system import system_of
@@ -14,10 +15,12 @@ from stoichweb.plot.lines import Series
 from stoichweb.solvers.equilibria.batch_results import BatchEquilibria, BatchSteadyState
 from stoichweb.solvers.equilibria.steady import pick_steady
 
-BatchResults = BatchSteadyState | BatchEquilibria | BatchTrophicIndices | BatchSensitivities
+BatchResults = (
+    BatchSteadyState | BatchEquilibria | BatchTrophicIndices | BatchSensitivities | BatchLongRun
+)
 BATCH_RESULTS = (
-    "the result of sw.steady_state, sw.equilibria, sw.trophic_indices or sw.sensitivities "
-    "for a batch, such as model.grid(S=[1, 2, 3])"
+    "the result of sw.steady_state, sw.equilibria, sw.trophic_indices, sw.sensitivities or "
+    "sw.long_run for a batch, such as model.grid(S=[1, 2, 3])"
 )
 
 _INDICES = {
@@ -25,6 +28,7 @@ _INDICES = {
     "hti": ("herbivore trophic index", VERMILION),
     "pri": ("producer recycling index", BLUE),
 }
+_OF_A_LONG_RUN = {"period": "period", "lyapunov": "Lyapunov exponent"}
 
 
 def series_of(result: BatchResults, names: Sequence[Any]) -> list[Series]:
@@ -35,6 +39,12 @@ def series_of(result: BatchResults, names: Sequence[Any]) -> list[Series]:
         return _derivatives(result, names)
     if isinstance(result, BatchEquilibria):
         result = BatchSteadyState(result.batch, pick_steady(result._found))
+    of_run = names[0] if len(names) == 1 and names[0] in _OF_A_LONG_RUN else None
+    if isinstance(result, BatchLongRun) and of_run not in (
+        None,
+        *system_of(result.model).quantities,
+    ):
+        return [Series(Label(_OF_A_LONG_RUN[names[0]]), BLUE, getattr(result, names[0]))]
     shown = quantities(result.model, names)
     return [
         Series(Label.of(result.model, name), colour, result[name])

@@ -32,6 +32,12 @@ _NO_ANSWER = {
     "several stable states": "#9a9a9a",
     "not isolated": "#707070",
     "too large": "#bfbfbf",
+    "undecided": PALE,
+    "several attractors": "#9a9a9a",
+    "neutral": "#707070",
+    "heteroclinic": "#555555",
+    "unbounded": "#bfbfbf",
+    "infeasible": "#d2d2d2",
 }
 
 _fills_in: WeakKeyDictionary[Any, dict[str, str]] = WeakKeyDictionary()

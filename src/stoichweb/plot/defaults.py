@@ -5,6 +5,9 @@ from typing import Any
 from stoichweb.analysis.bifurcations import Diagram
 from stoichweb.analysis.boundaries import Boundaries
 from stoichweb.analysis.fitting import Fit
+from stoichweb.analysis.long_run import Attractors, LongRun
+from stoichweb.core.errors import BadValueError
+from stoichweb.plot.basins import basins, long_run_course
 from stoichweb.plot.courses import time_series
 from stoichweb.plot.diagrams import bifurcation_diagram
 from stoichweb.plot.fits import fitted_curves
@@ -25,16 +28,25 @@ def natural_plot(result: Any, *names: Any, **options: Any) -> Any:
         return phase_plane(result, *names, **options)
     if isinstance(result, Fit):
         return fitted_curves(result, *names, **options)
+    if isinstance(result, LongRun):
+        return long_run_course(result, *names, **options)
+    if isinstance(result, Attractors):
+        return basins(result, *names, **options)
     if isinstance(result, Diagram):
         return bifurcation_diagram(result, *names, **options)
     if isinstance(result, Boundaries):
         return boundaries(result, *names, **options)
+    if result.batch is None or getattr(result, "shape", result.batch.shape) != result.batch.shape:
+        raise BadValueError(
+            "These results differ in their starts, and a plot's axes are parameters. "
+            "For outcomes by start, use sw.attractors(model).plot()."
+        )
     plot: Any = regime_map if _suits_a_map(result.batch.shape, names, options) else gradient
     return plot(result, *names, **options)
 
 
 def _suits_a_map(shape: tuple[int, ...], names: tuple[Any, ...], options: dict[str, Any]) -> bool:
-    if "boundaries" in options or names in [("regime",), ("community",), ("case",)]:
+    if "boundaries" in options or names in [("regime",), ("community",), ("case",), ("kind",)]:
         return True
     is_dense = len(shape) == 2 and min(shape) > _MOST_LINES
     return is_dense and len(names) < 2 and "along" not in options

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from stoichweb.analysis.indices import BatchTrophicIndices
+from stoichweb.analysis.long_run import BatchLongRun
 from stoichweb.core.batch import Batch
 from stoichweb.core.errors import BadValueError, suggest
 from stoichweb.core.layout import layout_of
@@ -132,6 +133,8 @@ def _shade(ax: Any, result: BatchResults, edges: Floats, row: Ints, shade: bool 
     if isinstance(result, BatchSteadyState):
         if minimum := minimum_to_shade(result.model, result.limitation, shade):
             shade_limitation(ax, result.model, minimum, edges, result.limitation[minimum].flat[row])
+    elif isinstance(result, BatchLongRun):
+        return shade_kinds(ax, edges, result.kind.flat[row], skip="equilibrium")
     elif isinstance(result, BatchTrophicIndices) and result.case is not None:
         shade_kinds(ax, edges, result.case.flat[row], skip="", prefix="case ")
     shade_kinds(ax, edges, result.status.flat[row], skip="ok")
