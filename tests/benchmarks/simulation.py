@@ -1,180 +1,223 @@
-"""Accuracy and speed of `simulate` beside odeint, libRoadRunner and diffrax, on one core.
+"""Speed and accuracy of the compiled `simulate`, beside libRoadRunner and heyoka.
 
-Needs the benchmark extra. The peers get hand-written equations in the model's own variables.
+Needs the benchmark extra. Times are processor times on one core, except for the threads and the
+first call. An error is the largest over the states and output times, as a share of each state's
+largest value, against SciPy's LSODA at a tolerance of 1e-13. Name sections to run only those.
 """
 
-import math
 import os
-import tracemalloc
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")
-os.environ.setdefault("XLA_FLAGS", "--xla_cpu_multi_thread_eigen=false")
-if hasattr(os, "sched_setaffinity"):
-    os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
 
 import numpy as np
-from scipy.integrate import odeint, solve_ivp
-from timing import best_time, report
+from timing import best_time
 
 import stoichweb as sw
 from stoichweb.models import AndersenHerbivore
 
+TIMES, RTOL = np.linspace(0, 500, 101), 1e-6
+FACTORS = np.linspace(0.9, 1.5, 500)
+# The members of an ensemble whose errors are measured.
+CHECKED = slice(None, None, 50)
+START = {"x": 0.2, "y": 0.02}
 N_T, D = np.linspace(2, 60, 100), np.linspace(0.001, 0.06, 100)
-MEMBERS = np.array([(n, d) for n in N_T for d in D])
-START, END, RTOL = (0.2, 0.02), 500.0, 1e-6
-PEER_ATOL = 1e-9
 
 
-def rates(state, t, total, dilution):
-    x, y = state.tolist()
-    free, intake = total - 30 * y, 0.8 * x / (0.2 + x)
-    growth = (0.8 * intake - 0.2) * min(1.0, free / (30 * x))
-    return (1.2 * (1 - 3.8 * x / free) - dilution) * x - intake * y, (growth - 0.02 - dilution) * y
+def in_turn(ours, peer, rounds, repeats=1):
+    """Return the best time of each, taken in turn so that both meet the same conditions."""
+    return np.min([(best_time(ours, repeats), best_time(peer, repeats)) for _ in range(rounds)], 0)
 
 
-def log_rates(z, t, total, dilution):
-    x, y = math.exp(max(z[0], -600)), math.exp(z[1])
-    free, clearance = total - 30 * y, 0.8 / (0.2 + x)
-    growth = (0.8 * clearance * x - 0.2) * min(1.0, free / (30 * x))
-    return 1.2 * (1 - 3.8 * x / free) - dilution - clearance * y, growth - 0.02 - dilution
+def geometric_mean(figures):
+    return np.exp(np.mean(np.log(figures)))
+
+
+def states_of(model, names, times=TIMES, **options):
+    run = sw.simulate(model, times, progress=False, **options)
+    return np.array([run[name] for name in names])
+
+
+def reference(model, names, **options):
+    return states_of(model, names, rtol=1e-13, method="LSODA", **options)
+
+
+def error(found, exact):
+    scale = np.abs(exact).max(axis=-1, keepdims=True)
+    return np.nan_to_num(np.abs(found - exact) / np.where(scale > 0, scale, 1), nan=np.inf).max()
+
+
+def roadrunner_for(model):
+    """Return a function that runs the model's SBML, with one parameter changed if given."""
+    import roadrunner
+
+    runner = roadrunner.RoadRunner(sw.to_sbml(model))
+    runner.integrator.relative_tolerance = RTOL
+    runner.timeCourseSelections = list(model.state_names)
+
+    def run(name=None, value=None):
+        runner.reset()
+        if name:
+            runner[name] = value
+        return np.asarray(runner.simulate(TIMES[0], TIMES[-1], len(TIMES))).T
+
+    return run
+
+
+def compare(title, work):
+    """Print a row for each model, and return our time as a share of libRoadRunner's."""
+    print(f"\n{title}\n{'':<32}{'ours, ms':>10}{'peer, ms':>10}{'ratio':>8}", end="")
+    print(f"{'our error':>12}{'its error':>12}")
+    ratios, worse = [], 0
+    for name, cls in sw.models.catalogue().items():
+        label, (ours, peer), errors = work(cls())
+        ratios.append(ours / peer)
+        worse += errors[0] > errors[1]
+        print(f"{name + label:<32}{1e3 * ours:>10.3f}{1e3 * peer:>10.3f}{ratios[-1]:>8.3f}", end="")
+        print(f"{errors[0]:>12.1e}{errors[1]:>12.1e}", flush=True)
+    print(f"Models on which our error is the larger: {worse}")
+    return np.array(ratios)
 
 
 def one_run():
-    model, times, start = AndersenHerbivore(N_T=50), np.linspace(0, 1000, 1001), (0.5, 0.1)
-    tight = {"rtol": 3e-14, "atol": 1e-13, "max_step": 0.5}
-    exact = solve_ivp(
-        lambda t, z: log_rates(z, t, 50, 0.01), (0, 1000), np.log(start), "DOP853", times, **tight
-    )
+    def work(model):
+        names, peer = model.state_names, roadrunner_for(model)
 
-    def ours():
-        run = sw.simulate(model, times, start, rtol=1e-8)
-        return np.array([run["x"], run["y"]])
+        def ours():
+            return states_of(model, names, rtol=RTOL, compiled=True)
 
-    def peer():
-        return odeint(rates, start, times, args=(50, 0.01), rtol=1e-8, atol=1e-12).T
+        exact = reference(model, names)
+        errors = error(ours(), exact), error(peer(), exact)
+        return "", in_turn(ours, peer, 5, 10), errors
 
-    print(f"One run. odeint's largest error: {np.abs(peer() - np.exp(exact.y)).max():.2g}")
-    report("largest error", np.abs(ours() - np.exp(exact.y)).max(), at_most=1e-5)
-    in_turn = np.min([(best_time(ours, 1), best_time(peer, 1)) for _ in range(50)], axis=0)
-    report("time / odeint's", in_turn[0] / in_turn[1], at_most=2)
+    ratios = compare("One warm run, the whole call, with every state read", work)
+    print(f"Our time / libRoadRunner's: geometric mean {geometric_mean(ratios):.2f}, ", end="")
+    print(f"worst {ratios.max():.2f}")
 
 
-def with_stoichweb(n_t=N_T):
-    grid = AndersenHerbivore().grid(N_T=n_t, D=D)
-    runs = sw.simulate(grid, [0, END], START, rtol=RTOL, progress=False)
-    return np.array([runs.final["x"].ravel(), runs.final["y"].ravel()]).T
+def ensembles():
+    def work(model):
+        names, one = model.state_names, roadrunner_for(model)
+        name, default = next(iter(model.parameters.items()))
+        values = default * FACTORS
+
+        def ours():
+            return states_of(model.grid(**{name: values}), names, rtol=RTOL, compiled=True)
+
+        def peer():
+            return np.stack([one(name, value) for value in values.tolist()], axis=1)
+
+        exact = reference(model.grid(**{name: values[CHECKED]}), names)
+        errors = [error(side()[:, CHECKED], exact) for side in (ours, peer)]
+        return f", {name}", in_turn(ours, peer, 3), errors
+
+    gains = 1 / compare("500 members, one parameter from 0.9 to 1.5 times its default", work)
+    print(f"Times faster than the loop: geometric mean {geometric_mean(gains):.1f}, ", end="")
+    print(f"worst {gains.min():.1f}")
 
 
-def with_odeint():
-    options = {"rtol": RTOL, "atol": PEER_ATOL, "mxstep": 10**5}
-    return np.array(
-        [odeint(rates, START, [0, END], (n, d), **options)[-1] for n, d in MEMBERS.tolist()]
-    )
+def andersen_grid(n_t=N_T, d=D, rtol=RTOL, **options):
+    grid = AndersenHerbivore().grid(N_T=n_t, D=d)
+    return states_of(grid, "xy", TIMES[[0, -1]], initial=START, rtol=rtol, **options)[..., -1]
 
 
-def roadrunner_peer():
-    import libsbml
-    import roadrunner
+def heyoka_grid(tolerance):
+    """Return Andersen's model in heyoka's batch mode, written by hand in logarithms as ours is."""
+    import heyoka as hy
 
-    document = libsbml.SBMLDocument(3, 2)
-    model = document.createModel()
-    for name, value in {"x": START[0], "y": START[1], "N_T": 10, "D": 0.01}.items():
-        parameter = model.createParameter()
-        parameter.setId(name)
-        parameter.setValue(value)
-        parameter.setConstant(name not in "xy")
-    free, intake = "(N_T - 30 * y)", "(0.8 * x / (0.2 + x))"
-    for name, formula in {
-        "x": f"(1.2 * (1 - 3.8 * x / {free}) - D) * x - {intake} * y",
-        "y": f"((0.8 * {intake} - 0.2) * min(1, {free} / (30 * x)) - 0.02 - D) * y",
-    }.items():
-        rule = model.createRateRule()
-        rule.setVariable(name)
-        rule.setMath(libsbml.parseL3Formula(formula))
-    runner = roadrunner.RoadRunner(libsbml.writeSBMLToString(document))
-    runner.integrator.relative_tolerance = RTOL
-    runner.integrator.absolute_tolerance = PEER_ATOL
-    runner.timeCourseSelections = ["x", "y"]
+    u, w = hy.make_vars("u", "w")
+    x, y, total, dilution = hy.exp(u), hy.exp(w), hy.par[0], hy.par[1]
+    free, clearance = total - 30.0 * y, 0.8 / (0.2 + x)
+    quality = 1.0 - hy.relu(1.0 - free / (30.0 * x))
+    system = [
+        (u, 1.2 * (1.0 - 3.8 * x / free) - dilution - clearance * y),
+        (w, (0.8 * clearance * x - 0.2) * quality - 0.02 - dilution),
+    ]
+    width = hy.recommended_simd_size()
+    start = np.log(list(START.values()))[:, None].repeat(width, axis=1)
+    solver = hy.taylor_adaptive_batch(system, start, tol=tolerance, pars=np.ones((2, width)))
+    members = np.array(np.meshgrid(N_T, D, indexing="ij")).reshape(2, -1)
 
-    def member(total, dilution):
-        runner["x"], runner["y"], runner["N_T"], runner["D"] = *START, total, dilution
-        try:
-            return np.array(runner.simulate(0, END, 2))[-1]
-        except RuntimeError:
-            return np.full(2, np.nan)
+    def run():
+        final = np.empty(members.shape)
+        for i in range(0, members.shape[1], width):
+            solver.set_time(0.0)
+            solver.state[:], solver.pars[:] = start, members[:, i : i + width]
+            solver.propagate_until(TIMES[-1])
+            final[:, i : i + width] = solver.state
+        return np.exp(final).reshape(2, len(N_T), len(D))
 
-    return lambda: np.array([member(*each) for each in MEMBERS.tolist()])
+    return run
 
 
-def diffrax_peer():
-    import diffrax
-    import jax
-    import jax.numpy as jnp
+def heyoka():
+    print("\nAndersen, 100 x 100 members. Errors are of the final state, on every fourth N_T and D")
+    exact = andersen_grid(N_T[::4], D[::4], rtol=1e-13, method="LSODA")
 
-    jax.config.update("jax_enable_x64", True)
+    def show(name, seconds, final):
+        errors = np.nan_to_num(np.abs(final[:, ::4, ::4] - exact).max(axis=0), nan=np.inf)
+        typical, high = np.percentile(errors, [50, 99], method="higher")
+        print(f"{name:<24}{seconds:>7.3f} s   error: median {typical:.1e}, ", end="")
+        print(f"99th percentile {high:.1e}, largest {errors.max():.1e}")
 
-    def field(t, state, member):
-        (x, y), (total, dilution) = state, member
-        free, intake = total - 30 * y, 0.8 * x / (0.2 + x)
-        growth = (0.8 * intake - 0.2) * jnp.minimum(1.0, free / (30 * x))
-        dx = (1.2 * (1 - 3.8 * x / free) - dilution) * x - intake * y
-        return jnp.stack([dx, (growth - 0.02 - dilution) * y])
-
-    def solve(member):
-        control = diffrax.PIDController(rtol=RTOL, atol=PEER_ATOL)
-        problem = diffrax.ODETerm(field), diffrax.Tsit5(), 0.0, END, None, jnp.array(START), member
-        return diffrax.diffeqsolve(*problem, stepsize_controller=control, throw=False).ys[-1]
-
-    solve_all = jax.jit(jax.vmap(solve))
-    return lambda: np.asarray(solve_all(MEMBERS))
+    for rtol in (RTOL, RTOL / 10):
+        final = andersen_grid(rtol=rtol, compiled=True)
+        seconds = best_time(lambda rtol=rtol: andersen_grid(rtol=rtol, compiled=True), 3)
+        show(f"ours, rtol {rtol:g}", seconds, final)
+    for tolerance in (1e-6, 1e-9):
+        peer = heyoka_grid(tolerance)
+        show(f"heyoka, tol {tolerance:g}", best_time(peer, 3), peer())
 
 
-def grid():
-    tight = {"rtol": 1e-13, "atol": 1e-12, "hmax": 2, "mxstep": 10**6}
-    exact = np.exp(
-        [
-            odeint(log_rates, np.log(START), [0, END], (n, d), **tight)[-1]
-            for n, d in MEMBERS.tolist()
-        ]
-    )
+def threads():
+    def wall_time(executor):
+        start = time.perf_counter()
+        andersen_grid(np.linspace(2, 60, 400), compiled=True, executor=executor)
+        return time.perf_counter() - start
 
-    def quality(final):
-        errors = np.nan_to_num(np.abs(final - exact).max(axis=1), nan=1e300)
-        return np.percentile(errors, 99), np.count_nonzero(~(final >= 0).all(axis=1))
-
-    print("The 100 x 100 grid.")
-    error, spoiled = quality(with_stoichweb())
-    report("members that failed or are negative", spoiled, at_most=0)
-    report("99th percentile of the error", error, at_most=3e-3)
-    report("the same, against the aim", error, at_most=1e-4)
-    for name, peer, target in [
-        ("the odeint loop", with_odeint, 20),
-        ("libRoadRunner", roadrunner_peer(), 5),
-        ("warm diffrax", diffrax_peer(), 1),
-    ]:
-        error, spoiled = quality(peer())
-        what = f"times faster than {name} (error {error:.1g}, {spoiled} spoiled)"
-        in_turn = np.min([(best_time(with_stoichweb, 2), best_time(peer, 1)) for _ in range(3)], 0)
-        report(what, in_turn[1] / in_turn[0], at_least=target)
-
-    def tenfold():
-        return with_stoichweb(np.linspace(2, 60, 1000))
-
-    in_turn = np.min([(best_time(with_stoichweb, 2), best_time(tenfold, 1)) for _ in range(3)], 0)
-    report("time for ten times the members / for the grid", in_turn[1] / in_turn[0], at_most=12)
-    output_bytes = 9 * len(MEMBERS) * 2 * 7 * 8  # further members, times, quantities
-    extra = peak_memory(tenfold) - peak_memory(with_stoichweb)
-    report("their further memory / their further output", extra / output_bytes, at_most=2)
+    with ThreadPoolExecutor(1) as one, ThreadPoolExecutor(2) as two:
+        alone, together = np.min([(wall_time(one), wall_time(two)) for _ in range(5)], axis=0)
+    print(f"\nTwo threads, 40,000 members: {alone / together:.2f} times as fast as one")
 
 
-def peak_memory(work):
-    tracemalloc.start()
-    work()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak
+def in_new_process(code):
+    head = "import resource, time, numpy as np, stoichweb as sw\n"
+    done = subprocess.run([sys.executable, "-c", head + code], capture_output=True, check=True)
+    return [float(word) for word in done.stdout.split()]
+
+
+def first_call():
+    print("\nThe first compiled call of a process, with the kernel cached, beyond a warm call")
+    for name in ("AndersenHerbivore", "HallStaticChain", "InedibleProducerShading"):
+        code = f"""
+model = sw.models.{name}()
+for _ in range(2):
+    start = time.perf_counter()
+    sw.simulate(model, np.linspace(0, 500, 101), rtol=1e-6, compiled=True)
+    print(time.perf_counter() - start)"""
+        first, warm = min(in_new_process(code) for _ in range(3))
+        print(f"{name:<32}{first - warm:>6.2f} s")
+
+
+def memory():
+    code = """
+grid = sw.models.AndersenHerbivore().grid(
+    N_T=np.linspace(2, 60, 1000), D=np.linspace(0.001, 0.06, 1000)
+)
+start = time.process_time()
+runs = sw.simulate(grid, [0, 500], {"x": 0.2, "y": 0.02}, rtol=1e-6, compiled=True, progress=False)
+print(time.process_time() - start, runs["x"].nbytes + runs["y"].nbytes)
+print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)"""
+    seconds, output, peak = in_new_process(code)
+    peak *= 1 if sys.platform == "darwin" else 1024
+    print(f"\n1,000,000 members: {seconds:.1f} s, and the whole process needs ", end="")
+    print(f"{(peak - output) / 1e9:.2f} GB beside {output / 1e9:.2f} GB of output")
 
 
 if __name__ == "__main__":
-    one_run()
-    grid()
+    for section in (one_run, ensembles, heyoka, threads, first_call, memory):
+        if section.__name__ in sys.argv or len(sys.argv) == 1:
+            section()
