@@ -71,7 +71,7 @@ class Integration:
         self.status[:] = _RUNNING
         self.members["time"] = times[:, 0]
         self._dynamics, self._times, self._on_log = dynamics, times, on_log
-        self._arrays = (table, times, outputs, stops, *_joined(curves))
+        self._arrays = (table, times, outputs, stops, _joined(curves))
         self._options = tuple(map(float, budget))
 
     def run(self, until: float = math.inf) -> bool:
@@ -101,9 +101,9 @@ class Integration:
         log = np.empty((_LOG_NUMBERS // (3 + n) + width, 3 + n)) if self._on_log else _NO_LOG
         arguments = (stepper.routines, stepper.abscissae, stiff, work, occupants, self.members)
         options, attempts = (until, *self._options), _WORK_PER_CALL // stepper.cost + 1
-        outcome = kernel.PAUSED
-        while outcome == kernel.PAUSED:
-            outcome = kernel.advance(*arguments, *self._arrays, options, log, counters, attempts)
+        finished = False
+        while not finished:
+            finished = kernel.advance(*arguments, *self._arrays, options, log, counters, attempts)
             if self._on_log and counters[1]:
                 self._on_log(log[: counters[1]].copy())
                 counters[1] = 0
@@ -118,12 +118,12 @@ def _aligned_zeros(rows: int, width: int) -> Floats:
     return storage[skip : skip + rows * width].reshape(rows, width)
 
 
-def _joined(curves: Sequence[Curve]) -> tuple[kernel.Records, Floats, Floats]:
+def _joined(curves: Sequence[Curve]) -> kernel.Curves:
     if not curves:
         return _NO_CURVES
     ends = np.cumsum([len(curve.starts) for curve in curves])
     headers = [
-        (end - len(curve.starts), end, curve.low, curve.high, getattr(curve, "period", 0) or 0)
+        (end - len(curve.starts), end, curve.low, curve.high, getattr(curve, "period", None) or 0)
         for curve, end in zip(curves, ends, strict=True)
     ]
     cells = np.concatenate([curve.starts for curve in curves], dtype=float)

@@ -24,10 +24,12 @@ from stoichweb.solvers.simulation.compiled.layout import COORDINATES, NEARLY_CRO
 _Function = TypeVar("_Function", bound=Callable[..., object])
 Member = np.record
 Records = NDArray[np.void]
+# A header for each forcing curve, and the start and the polynomial of each of their cells.
+Curves = tuple[Records, Floats, Floats]
 
-# What `advance` returns.
-FINISHED, PAUSED = 0, 1
 _EMPTY = -1
+# The counters: the next member to enter, and the rows of the log that are in use.
+_NEXT, _LOGGED = 0, 1
 
 _EPSILON, _TINY = 2.0**-52, 1e-300
 # Jumps in a forcing are located to a few rounding errors of the latest time.
@@ -52,7 +54,12 @@ _STIFF_ABOVE, _EXPLICIT_BELOW, _STIFF_COST, _PATIENCE = 1.0, 2.5, 2.0, 12
 def _compiled(function: _Function, cache: bool = False) -> _Function:
     # Nothing here allocates, so Numba's counting of references to arrays can be left out.
     jit = numba.njit(
-        nogil=True, error_model="numpy", cache=cache, _nrt=False, no_cfunc_wrapper=True
+        nogil=True,
+        error_model="numpy",
+        cache=cache,
+        forceinline=not cache,
+        _nrt=False,
+        no_cfunc_wrapper=True,
     )
     return cast(_Function, jit(function))
 
@@ -77,6 +84,12 @@ def _run(context, address, work):  # type: ignore[no-untyped-def]
 
 
 @_compiled
+def _copy(source: Floats, target: Floats, count: int) -> None:
+    for i in range(count):
+        target[i] = source[i]
+
+
+@_compiled
 def _first_above(ordered: Floats, value: float, low: int, high: int) -> int:
     while low < high:
         middle = (low + high) // 2
@@ -88,26 +101,18 @@ def _first_above(ordered: Floats, value: float, low: int, high: int) -> int:
 
 
 @_compiled
-def _set_times(
-    member: Member,
-    work: Floats,
-    lane: int,
-    row: int,
-    abscissae: Floats,
-    curves: Records,
-    cells: Floats,
-    polynomials: Floats,
-) -> None:
+def _set_times(member: Member, lane: Floats, row: int, abscissae: Floats, curves: Curves) -> None:
     """From ``row`` on, write the curves' slopes, then the time and their values at each stage."""
-    # Time is held just inside the stretch, so that a jump at either end is never felt.
+    headers, cells, polynomials = curves
+    # Time is held just inside the stretch, so that a jump at either end has no effect.
     inset = min(member.inset, (member.end - member.start) / 2)
     for stage in range(len(abscissae)):
-        t = member.start + (member.elapsed + abscissae[stage] * work[Row.STEP.value, lane])
+        t = member.start + (member.elapsed + abscissae[stage] * lane[Row.STEP.value])
         t = min(max(t, member.start + inset), member.end - inset)
-        first = row + len(curves) + stage * (1 + len(curves))
-        work[first, lane] = t
-        for i in range(len(curves)):
-            curve, at = curves[i], t
+        first = row + len(headers) + stage * (1 + len(headers))
+        lane[first] = t
+        for i in range(len(headers)):
+            curve, at = headers[i], t
             if curve["period"]:
                 at -= curve["period"] * np.floor((t - cells[curve["first"]]) / curve["period"])
             cell = _first_above(cells, at, curve["first"] + 1, curve["last"]) - 1
@@ -115,9 +120,20 @@ def _set_times(
             for power in range(polynomials.shape[1] - 1, -1, -1):
                 slope = slope * (at - cells[cell]) + value
                 value = value * (at - cells[cell]) + polynomials[cell, power]
-            work[first + 1 + i, lane] = min(max(value, curve["low"]), curve["high"])
+            lane[first + 1 + i] = min(max(value, curve["low"]), curve["high"])
             if stage == 0:
-                work[row + i, lane] = slope
+                lane[row + i] = slope
+
+
+@_compiled
+def _set_out(member: Member, lane: Floats, max_step: float) -> None:
+    """Check a member that has just entered, and choose its first step if it has none."""
+    speed, span = math.sqrt(lane[Row.SPEED.value]), member.end - member.start
+    if not lane[Row.WITHIN_LIMITS.value]:
+        member.status = Status.PAST_LIMIT.value
+    elif not member.step:
+        first = _FIRST_MOVE / speed if speed > 0 else span
+        member.step = min(max(first, _FIRST_SHARE * min(span, max_step)), span)
 
 
 @_compiled
@@ -138,11 +154,11 @@ def _plan(member: Member, target: float, max_step: float) -> float:
 
 
 @_compiled
-def _decide(member: Member, work: Floats, lane: int) -> bool:
+def _decide(member: Member, lane: Floats) -> bool:
     """Tell whether to accept a step, and choose the next."""
-    step, error = work[Row.STEP.value, lane], work[Row.ERROR.value, lane]
-    kink, guard = work[Row.KINK.value, lane], work[Row.GUARD.value, lane]
-    growth = min(work[Row.GROWTH.value, lane], _MOST_GROWTH)
+    step, error = lane[Row.STEP.value], lane[Row.ERROR.value]
+    kink, guard = lane[Row.KINK.value], lane[Row.GUARD.value]
+    growth = min(lane[Row.GROWTH.value], _MOST_GROWTH)
     shortest = 4 * _EPSILON * member.elapsed + _TINY
     caution, crossing = 1.0, min(kink, guard)
     if kink <= 1:
@@ -163,8 +179,8 @@ def _decide(member: Member, work: Floats, lane: int) -> bool:
             if step >= _TELLING * member.step:
                 member.step = step * (min(growth, 1.0) if member.rejections else growth)
             member.rejections = member.guard_tries = 0
-        if work[Row.CULPRIT.value, lane] >= 0:
-            member.status, member.guard = Status.HALTED.value, work[Row.CULPRIT.value, lane]
+        if lane[Row.CULPRIT.value] >= 0:
+            member.status, member.guard = Status.HALTED.value, lane[Row.CULPRIT.value]
     else:
         member.rejections += 1
         member.guard_tries += guard <= min(kink, 1.0)
@@ -199,6 +215,62 @@ def _weigh_methods(member: Member, step: float, stiffness: float) -> None:
         member.stiff, member.was_stiff, member.evidence = not member.stiff, True, 0
 
 
+@_compiled
+def _begin_stretch(member: Member, times: Floats, stops: Floats, until: float) -> None:
+    stop, last = _first_above(stops, member.time, 0, len(stops)), min(until, times[-1])
+    member.start, member.end = member.time, min(stops[stop], last) if stop < len(stops) else last
+    member.inset = _INSET * max(abs(times[0]), abs(times[-1]))
+    member.elapsed = member.renewed = member.aim = member.steps = 0
+    member.in_stretch = member.moved = True
+
+
+@_compiled
+def _record(
+    member: Member, j: int, z: Floats, times: Floats, outputs: Floats, log: Floats, counters: Ints
+) -> None:
+    """Write down a new point of member ``j``: in the log, and for each output time that is due."""
+    if len(log):
+        row = log[counters[_LOGGED]]
+        row[0], row[1], row[2] = j, member.time, member.elapsed == 0
+        for i in range(len(outputs)):
+            row[3 + i] = z[i]
+        counters[_LOGGED] += 1
+    while member.output < len(times) and times[member.output] - member.start <= member.elapsed:
+        for i in range(len(outputs)):
+            outputs[i, j, member.output] = z[i]
+        member.output += 1
+    member.moved = False
+
+
+@_compiled
+def _check_progress(member: Member, last: float, max_steps: float, least_progress: float) -> None:
+    """End a member's stretch, or its run, if it has arrived or has spent its steps."""
+    span = member.end - member.start
+    if member.elapsed >= span:
+        member.in_stretch, member.time = False, member.end
+        if member.end >= last:
+            member.status = Status.OK.value
+    elif member.steps >= max_steps:
+        if member.elapsed - member.renewed < least_progress * span:
+            member.status = Status.OUT_OF_STEPS.value
+        member.steps, member.renewed = 0, member.elapsed
+
+
+@_compiled
+def _conclude(member: Member, lane: Floats, max_step: float) -> None:
+    """Accept or reject the step that was tried."""
+    lane[Row.ACCEPTED.value] = member.moved = _decide(member, lane)
+    if member.moved:
+        step = lane[Row.STEP.value]
+        member.elapsed, member.time = member.next_elapsed, member.next_time
+        # Steps that output times cut short are not the equations' fault.
+        member.steps += (step < member.room) | (step >= max_step / 2)
+        if not lane[Row.WITHIN_LIMITS.value]:
+            member.status = Status.PAST_LIMIT.value
+        if not member.rejections:
+            _weigh_methods(member, step, lane[Row.STIFFNESS.value])
+
+
 @_cached
 def advance(
     routines: tuple[int, int, int],
@@ -211,121 +283,79 @@ def advance(
     times: Floats,
     outputs: Floats,
     stops: Floats,
-    curves: Records,
-    cells: Floats,
-    polynomials: Floats,
+    curves: Curves,
     options: tuple[float, float, float, float],
     log: Floats,
     counters: Ints,
     attempts: int,
-) -> int:
+) -> bool:
     """Advance the running members that want this method, until they end or want the other.
 
-    ``table`` has a row of coordinates and parameters for each member, and ``times`` a row for
-    each or one for all. ``occupants`` has the member in each lane, and ``counters`` the next member
-    to enter and the rows of ``log`` in use. The call pauses after some attempts, or if the log is
-    full, and goes on from there when it is repeated.
+    ``table`` has a row of coordinates and parameters for each member, and ``times`` a row for each
+    or one for all. ``occupants`` has the member in each lane, or -1. The call returns False after
+    some attempts, or if the log is full, and goes on from there when it is repeated.
     """
     enter, attempt, keep = routines
     until, max_step, max_steps, least_progress = options
-    n, width, inputs = len(outputs), len(occupants), COORDINATES + table.shape[1]
+    width, inputs, own = len(occupants), COORDINATES + table.shape[1], len(times) > 1
+    unsettled = True  # whether a lane may need a new member or a new stretch
     for _ in range(attempts):
-        if len(log) and counters[1] + width > len(log):
+        if len(log) and counters[_LOGGED] + width > len(log):
             break
-        entering = occupied = False
-        for lane in range(width):
-            work[Row.ENTERING.value, lane] = work[Row.RESTARTING.value, lane] = 0.0
-            while occupants[lane] == _EMPTY and counters[0] < len(members):
-                j = counters[0]
-                counters[0] += 1
+        entering, occupied = False, not unsettled
+        for i in range(width if unsettled else 0):
+            lane = work[:, i]
+            lane[Row.ENTERING.value] = lane[Row.RESTARTING.value] = 0.0
+            while occupants[i] == _EMPTY and counters[_NEXT] < len(members):
+                j = counters[_NEXT]
+                counters[_NEXT] += 1
                 if members[j].status == Status.RUNNING.value and members[j].stiff == stiff:
-                    occupants[lane], work[Row.ENTERING.value, lane] = j, 1.0
-                    for i in range(table.shape[1]):
-                        work[COORDINATES + i, lane] = table[j, i]
-            j = occupants[lane]
-            if j == _EMPTY:
-                continue
-            occupied, member = True, members[j]
-            if not member.in_stretch:
-                stop = _first_above(stops, member.time, 0, len(stops))
-                own = min(j, len(times) - 1)
-                member.inset = _INSET * max(abs(times[own, 0]), abs(times[own, -1]))
-                last = min(until, times[own, -1])
-                member.start = member.time
-                member.end = min(stops[stop], last) if stop < len(stops) else last
-                member.elapsed = member.renewed = member.aim = member.steps = 0
-                member.in_stretch = member.moved = True
-                work[Row.ENTERING.value, lane] = work[Row.RESTARTING.value, lane] = 1.0
-            if work[Row.ENTERING.value, lane]:
-                entering, work[Row.STEP.value, lane] = True, member.end - member.start
-                _set_times(member, work, lane, inputs, abscissae, curves, cells, polynomials)
+                    occupants[i], lane[Row.ENTERING.value] = j, 1.0
+                    _copy(table[j], work[COORDINATES:, i], table.shape[1])
+            if occupants[i] != _EMPTY:
+                occupied, member = True, members[occupants[i]]
+                if not member.in_stretch:
+                    _begin_stretch(member, times[occupants[i] * own], stops, until)
+                    lane[Row.ENTERING.value] = lane[Row.RESTARTING.value] = 1.0
+                if lane[Row.ENTERING.value]:
+                    entering, lane[Row.STEP.value] = True, member.end - member.start
+                    _set_times(member, lane, inputs, abscissae, curves)
         if not occupied:
-            return FINISHED
+            return True
         if entering:
             _run(enter, work)
 
-        stepping = False
-        for lane in range(width):
-            j = occupants[lane]
+        unsettled = stepping = False
+        for i in range(width):
+            j, lane = occupants[i], work[:, i]
             if j == _EMPTY:
                 continue
-            member, own = members[j], min(j, len(times) - 1)
-            if work[Row.ENTERING.value, lane]:
-                speed, span = math.sqrt(work[Row.SPEED.value, lane]), member.end - member.start
-                if not work[Row.WITHIN_LIMITS.value, lane]:
-                    member.status = Status.PAST_LIMIT.value
-                elif not member.step and span:
-                    first = _FIRST_MOVE / speed if speed > 0 else span
-                    member.step = min(max(first, _FIRST_SHARE * min(span, max_step)), span)
+            member, z, wanted = members[j], work[COORDINATES:, i], times[j * own]
+            if entering and lane[Row.ENTERING.value]:
+                _set_out(member, lane, max_step)
             if member.moved:
-                member.moved = False
-                if len(log):
-                    log[counters[1], 0], log[counters[1], 1] = j, member.time
-                    log[counters[1], 2] = work[Row.RESTARTING.value, lane]
-                    for i in range(n):
-                        log[counters[1], 3 + i] = work[COORDINATES + i, lane]
-                    counters[1] += 1
-                while member.output < times.shape[1] and (
-                    times[own, member.output] - member.start <= member.elapsed
-                ):
-                    for i in range(n):
-                        outputs[i, j, member.output] = work[COORDINATES + i, lane]
-                    member.output += 1
+                _record(member, j, z, wanted, outputs, log, counters)
             if member.status == Status.RUNNING.value:
-                if member.elapsed >= member.end - member.start:
-                    member.in_stretch, member.time = False, member.end
-                    if member.end >= min(until, times[own, -1]):
-                        member.status = Status.OK.value
-                elif member.steps >= max_steps:
-                    progress = (member.elapsed - member.renewed) / (member.end - member.start)
-                    member.steps, member.renewed = 0, member.elapsed
-                    if progress < least_progress:
-                        member.status = Status.OUT_OF_STEPS.value
+                _check_progress(member, min(until, wanted[-1]), max_steps, least_progress)
             if member.status != Status.RUNNING.value or member.stiff != stiff:
-                occupants[lane] = _EMPTY
-                for i in range(table.shape[1]):
-                    table[j, i] = work[COORDINATES + i, lane]
+                occupants[i], unsettled = _EMPTY, True
+                _copy(z, table[j], table.shape[1])
             elif member.in_stretch:
-                stepping, target = True, min(times[own, member.output], member.end)
-                work[Row.STEP.value, lane] = _plan(member, target, max_step)
-                work[Row.NATURAL_STEP.value, lane] = member.step
+                stepping = True
+                lane[Row.STEP.value] = _plan(
+                    member, min(wanted[member.output], member.end), max_step
+                )
+                lane[Row.NATURAL_STEP.value] = member.step
                 if len(abscissae):
-                    _set_times(member, work, lane, inputs, abscissae, curves, cells, polynomials)
-        if not stepping:
-            continue
+                    _set_times(member, lane, inputs, abscissae, curves)
+            else:
+                unsettled = True
 
-        _run(attempt, work)
-        for lane in range(width):
-            work[Row.ACCEPTED.value, lane] = 0.0
-            j = occupants[lane]
-            if j != _EMPTY and members[j].in_stretch and _decide(members[j], work, lane):
-                member, step = members[j], work[Row.STEP.value, lane]
-                work[Row.ACCEPTED.value, lane], member.moved = 1.0, True
-                member.elapsed, member.time = member.next_elapsed, member.next_time
-                member.steps += step < member.room or step >= max_step / 2
-                if not work[Row.WITHIN_LIMITS.value, lane]:
-                    member.status = Status.PAST_LIMIT.value
-                if not member.rejections:
-                    _weigh_methods(member, step, work[Row.STIFFNESS.value, lane])
-        _run(keep, work)
-    return PAUSED
+        if stepping:
+            _run(attempt, work)
+            for i in range(width):
+                work[Row.ACCEPTED.value, i] = 0.0
+                if occupants[i] != _EMPTY and members[occupants[i]].in_stretch:
+                    _conclude(members[occupants[i]], work[:, i], max_step)
+            _run(keep, work)
+    return False

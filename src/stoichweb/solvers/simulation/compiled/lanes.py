@@ -31,8 +31,8 @@ _UNDERFLOW, _OVERFLOW = -746.0, 710.0
 C_FUNCTIONS = {
     name: name
     for name in (
-        *("pow", "log1p", "expm1", "log2", "log10", "erf", "erfc", "atan2"),
-        *("sin", "cos", "tan", "sinh", "cosh", "tanh"),
+        *("log2", "log10", "erf", "erfc", "atan2"),
+        *("sin", "cos", "tan", "sinh", "cosh"),
         *("asin", "acos", "atan", "asinh", "acosh", "atanh"),
     )
 } | {"gamma": "tgamma"}
@@ -106,7 +106,7 @@ class Writer:
             return self.where(*args)
         if name in _COMPOSITES:
             return _COMPOSITES[name](*map(self.cast, args))
-        name = "pow" if name == "power" else name.replace("arc", "a")
+        name = name.replace("arc", "a")
         if name in C_FUNCTIONS:
             return self.c_function(C_FUNCTIONS[name], *args)
         raise TypeError(f"{name} has no compiled form")
@@ -159,15 +159,18 @@ def _polynomial(x: Lanes, coefficients: Sequence[Lanes | float]) -> Lanes:
     return _polynomial(x * x, [*halved, *coefficients[2 * len(halved) :]])
 
 
+# The C library's functions take one lane at a time, so the common ones are written out here. They
+# are good to a few units in the last place.
+
+
 def _exp(x: Lanes) -> Lanes:
-    """exp(x) = 2^k exp(r), with Taylor's series for r. The C library's takes a lane at a time."""
+    """exp(x) = 2^k exp(r), with r at most half of ln 2."""
     writer = x.writer
     x = writer.where(x < _UNDERFLOW, _UNDERFLOW, writer.where(x > _OVERFLOW, _OVERFLOW, x))
     rounded = writer.intrinsic("fmuladd", x, 1 / math.log(2), _ROUNDER)
     k = rounded - _ROUNDER
     r = writer.intrinsic("fmuladd", k, -_LN2_LOW, writer.intrinsic("fmuladd", k, -_LN2_HIGH, x))
-    tail = _polynomial(r, [1 / math.factorial(i) for i in range(2, 14)])
-    result: Lanes = writer.intrinsic("fmuladd", r * r, tail, r) + 1.0
+    result: Lanes = _expm1_near_zero(r) + 1.0
     # 2^k may be out of range where the result is not, so it is applied in two halves.
     half = writer.intrinsic("fmuladd", k, 0.5, _ROUNDER)
     for part in (half, rounded - (half - _ROUNDER)):
@@ -175,6 +178,20 @@ def _exp(x: Lanes) -> Lanes:
         power = writer.binary("shl", exponent, _FRACTION_BITS, INTEGER)
         result = result * writer.reinterpret(power, REAL)
     return result
+
+
+def _expm1_near_zero(x: Lanes) -> Lanes:
+    tail = _polynomial(x, [1 / math.factorial(i) for i in range(2, 14)])
+    return x.writer.intrinsic("fmuladd", x * x, tail, x)
+
+
+def _expm1(x: Lanes) -> Lanes:
+    return x.writer.where(abs(x) < math.log(2) / 2, _expm1_near_zero(x), _exp(x) - 1.0)
+
+
+def _tanh(x: Lanes) -> Lanes:
+    fall = _expm1(-2.0 * abs(x))
+    return x.writer.intrinsic("copysign", fall / (fall + 2.0), x)
 
 
 def _log(x: Lanes) -> Lanes:
@@ -198,6 +215,30 @@ def _log(x: Lanes) -> Lanes:
     return writer.where(x > 0.0, result, writer.where(x == 0.0, -math.inf, math.nan))
 
 
+def _log1p(x: Lanes) -> Lanes:
+    """The second term gives back what rounding 1 + x has lost."""
+    total = 1.0 + x
+    lost = (x - (total - 1.0)) / total
+    return x.writer.where(lost == lost, lost, 0.0) + _log(total)
+
+
+def _power(x: Lanes, y: Lanes) -> Lanes:
+    """Its relative error is about |y log x| units in the last place."""
+    writer = x.writer
+    size = writer.where((y == 0.0) | (abs(x) == 1.0), 1.0, _exp(y * _log(abs(x))))
+    is_whole, is_even = (writer.intrinsic("floor", each) == each for each in (y, 0.5 * y))
+    signed = writer.where(is_even, size, writer.where(is_whole, -size, math.nan))
+    return writer.where(x < 0.0, signed, size)
+
+
+def _extreme(relation: str, a: Lanes, b: Lanes) -> Lanes:
+    """The lesser or the greater, which is NaN if either is. A literal needs no test for that."""
+    if a.name.startswith("<"):
+        a, b = b, a
+    beats = a.writer.apply(relation, b, a)
+    return a.writer.where(beats if b.name.startswith("<") else beats | (b != b), b, a)
+
+
 _ARITHMETIC = {"add": "fadd", "subtract": "fsub", "multiply": "fmul", "divide": "fdiv"}
 _COMPARISONS = {
     "less": "olt",
@@ -211,11 +252,16 @@ _LOGIC = {"bitwise_and": "and", "bitwise_or": "or"}
 _INTRINSICS = {"absolute": "fabs", "sqrt": "sqrt", "floor": "floor", "ceil": "ceil"}
 _COMPOSITES: dict[str, Callable[..., Lanes]] = {
     "exp": _exp,
+    "expm1": _expm1,
+    "tanh": _tanh,
     "log": _log,
+    "log1p": _log1p,
+    "pow": _power,
+    "power": _power,
     "negative": lambda a: a.writer.write(f"fneg {a}"),
     "isfinite": lambda a: abs(a) < math.inf,
-    "minimum": lambda a, b: a.writer.where((a <= b) | (a != a), a, b),
-    "maximum": lambda a, b: a.writer.where((a >= b) | (a != a), a, b),
+    "minimum": lambda a, b: _extreme("less", a, b),
+    "maximum": lambda a, b: _extreme("greater", a, b),
     "fmin": lambda a, b: a.writer.where((a <= b) | (b != b), a, b),
     "fmax": lambda a, b: a.writer.where((a >= b) | (b != b), a, b),
     "remainder": lambda a, b: _remainder(a.writer.binary("frem", a, b), b),

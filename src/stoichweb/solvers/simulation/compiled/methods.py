@@ -12,7 +12,16 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from stoichweb.core.expressions.calculus import derivatives
-from stoichweb.core.expressions.graph import ONE, ZERO, Node, compare, in_order, where
+from stoichweb.core.expressions.graph import (
+    ONE,
+    ZERO,
+    Function,
+    Node,
+    call,
+    compare,
+    in_order,
+    where,
+)
 from stoichweb.solvers.simulation.compiled.dynamics import (
     RATES,
     SURVEY,
@@ -48,11 +57,25 @@ class Method(NamedTuple):
     write: Callable[[Variables, Program], Trial]
 
 
+_MULTIPLY_ADD = Function(lambda a, b, c: a.writer.intrinsic("fmuladd", a, b, c))
+
+
+def _plus(base: Node, factor: Node, term: Node) -> Node:
+    """Return ``base + factor * term``, as one instruction where the processor has it."""
+    if base is ZERO or factor is ZERO or factor is ONE:
+        return base + factor * term
+    return call(_MULTIPLY_ADD, factor, term, base)
+
+
+def _added(bases: Sequence[Node], factor: Node, terms: Sequence[Node]) -> list[Node]:
+    return [_plus(base, factor, term) for base, term in zip(bases, terms, strict=True)]
+
+
 def _combined(weights: Sequence[float], stages: Sequence[Sequence[Node]]) -> list[Node]:
-    return [
-        sum((number(weight) * term for weight, term in zip(weights, terms, strict=True)), ZERO)
-        for terms in zip(*stages, strict=True)
-    ]
+    total = [ZERO] * len(stages[0])
+    for weight, stage in zip(weights, stages, strict=True):
+        total = _added(total, number(weight), stage)
+    return total
 
 
 _DP_A = (
@@ -73,7 +96,7 @@ def _dormand_prince(v: Variables, program: Program) -> Trial:
         last = s == len(_DP_A)
         if last:
             statements.append(assign(before, v.point))
-        point = [z + v.step * rise for z, rise in zip(v.z, _combined(weights, k), strict=True)]
+        point = _added(v.z, v.step, _combined(weights, k))
         k.append(rows(f"stage {s}", len(v.z)))
         statements += [v.move_to(point, s), SURVEY if last else RATES, assign(k[s], v.rates)]
 
@@ -162,14 +185,14 @@ def _rodas(v: Variables, program: Program) -> Trial:
     for s, (a, c, d) in enumerate(zip(_RODAS_A, _RODAS_C, _RODAS_D, strict=True)):
         right = v.slope
         if s:
-            point = [z + rise for z, rise in zip(v.z, _combined(a, u), strict=True)]
+            point = _added(v.z, ONE, _combined(a, u))
             statements += [v.move_to(point, s), RATES]
-            right = [f + reciprocal * x for f, x in zip(v.rates, _combined(c, u), strict=True)]
+            right = _added(v.rates, reciprocal, _combined(c, u))
         if dynamics.timed:
-            right = [x + number(d) * change for x, change in zip(right, drift, strict=True)]
+            right = _added(right, number(d), drift)
         u.append(rows(f"stage {s}", n))
         statements += [assign(unknowns, right), "solve", assign(u[s], unknowns)]
-    statements += [{z: z + last for z, last in zip(v.point, u[-1], strict=True)}, SURVEY]
+    statements += [assign(v.point, _added(v.point, ONE, u[-1])), SURVEY]
     return Trial(statements, u[-1], lambda weights: v.step * v.step * fastest)
 
 
@@ -201,13 +224,15 @@ def _factorise(
         if work > _MOST_ELIMINATIONS:
             raise UnsupportedError("too dense a Jacobian")
         for i in below[k]:
-            multiplier = left[i].pop(k) * inverse
-            x[i] -= stored(multiplier) * x[k]
+            multiplier = -left[i].pop(k) * inverse
+            x[i] = _plus(x[i], stored(multiplier), x[k])
             for j, entry in row.items():
-                left[i][j] = left[i].get(j, ZERO) - multiplier * entry
-        upper.append((k, stored(inverse), {j: stored(entry) for j, entry in row.items()}))
+                left[i][j] = _plus(left[i].get(j, ZERO), multiplier, entry)
+        upper.append((k, stored(inverse), {j: stored(-entry) for j, entry in row.items()}))
     for k, inverse, row in reversed(upper):
-        x[k] = (x[k] - sum((entry * x[j] for j, entry in row.items()), ZERO)) * inverse
+        for j, entry in row.items():
+            x[k] = _plus(x[k], entry, x[j])
+        x[k] *= inverse
     return factors, x
 
 
