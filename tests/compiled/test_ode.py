@@ -7,7 +7,7 @@ import pytest
 
 from stoichweb.core.expressions.calculus import derivatives
 from stoichweb.core.expressions.graph import ONE, minimum, variable
-from stoichweb.solvers.simulation.curves import Curve
+from stoichweb.solvers.simulation.curves import PiecewisePolynomial
 from stoichweb.solvers.simulation.ode import ODE, Status
 
 t, x, y, a = map(variable, "txya")
@@ -62,7 +62,9 @@ def test_a_sensitivity_is_right_across_a_kink(compiled):
 
 
 def test_a_short_pulse_of_forcing_is_not_missed(compiled):
-    pulse = Curve.through(np.array([0, 50, 50.001]), np.array([0, 1000.0, 0]), interpolate=False)
+    pulse = PiecewisePolynomial.through(
+        np.array([0, 50, 50.001]), np.array([0, 1000.0, 0]), interpolate=False
+    )
     found = DECAY.solve([1], [0, 50, 100], [0.0], forcing={0: pulse}, compiled=compiled)
     assert found.z[0] == pytest.approx([1, 1, np.exp(-1)], rel=1e-7)
 

@@ -5,8 +5,9 @@ equations, sensitivities and quadratures. It knows nothing of species, bounds or
 """
 
 import functools
+import itertools
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,20 +15,23 @@ from numpy.typing import ArrayLike
 
 from stoichweb.core.expressions.calculus import jacobian
 from stoichweb.core.expressions.codegen import Compiled, compile_nodes
-from stoichweb.core.expressions.graph import Node, minimum
+from stoichweb.core.expressions.graph import INFINITY, ZERO, Node, compare, minimum, where
 from stoichweb.core.extras import require
-from stoichweb.core.numerics.arrays import Columns, Floats, Ints
+from stoichweb.core.numerics.arrays import Columns, Floats, Ints, stack
 from stoichweb.solvers.simulation.compiled import costs
 from stoichweb.solvers.simulation.compiled.dynamics import Dynamics, number, rows
 from stoichweb.solvers.simulation.compiled.layout import Status as Status
-from stoichweb.solvers.simulation.curves import Curve, resolution
+from stoichweb.solvers.simulation.coordinates import LEAST_ATOL_FROM_ZERO, finite_or_zero
+from stoichweb.solvers.simulation.curves import PiecewisePolynomial, resolution
+from stoichweb.solvers.simulation.lsoda import REPELLENT, Integration, Trouble, lsoda
 
-# LSODA takes this rate in place of NaN as a reason to try a shorter step.
-_REPELLENT = 1e100
-_CAUTION, _LEAST_RTOL = 0.01, 3e-14
 # The share of the tolerance that the kernels use, which makes them as accurate as LSODA is here,
 # and the relative error below which rounding takes over.
 _KERNELS_CAUTION, _ROUNDING = 0.05, 2e-15
+# What LSODA does past a guard is wasted, so with guards it starts with this few steps at a time.
+_FIRST_SEGMENT = 200
+# Where a step is sampled to find a guard. A chord will do if it is this short a share of the time.
+_SHARES, _SHORTEST_TO_INTEGRATE = np.linspace(0, 1, 201), 1e-10
 _NO_STOPS = np.empty(0)
 
 
@@ -56,7 +60,7 @@ class _Task(NamedTuple):
     """What all members of a call share. ``times`` has a row for each, or one for all."""
 
     times: Floats
-    forcing: Mapping[int, Curve]
+    forcing: Mapping[int, PiecewisePolynomial]
     stops: Floats
     max_step: float
     max_steps: int
@@ -95,7 +99,7 @@ class ODE:
         atol: ArrayLike = 1e-8,
         max_steps: int = 200_000,
         max_step: float = math.inf,
-        forcing: Mapping[int, Curve] | None = None,
+        forcing: Mapping[int, PiecewisePolynomial] | None = None,
         stops: ArrayLike = (),
         steps: bool = False,
         compiled: bool | None = None,
@@ -136,7 +140,7 @@ class ODE:
         forcing = forcing or {}
         task = _Task(grid, forcing, _stops(stops, forcing, grid), max_step, max_steps, steps)
         found = None
-        if compiled is not True:
+        if not (compiled and costs.numba_imports()):
             found = self._in_python(table, task, range(len(table)), yields=compiled is None)
         z, status, paths, end_time, end, guard = found or self._in_kernels(table, task)
         if shape:
@@ -165,18 +169,18 @@ class ODE:
 
     def _in_kernels(self, table: Floats, task: "_Task") -> Solution:
         """Integrate all members. Here and below, the results go by member before time."""
-        from stoichweb.solvers.simulation.compiled.integration import Budget, Integration
+        from stoichweb.solvers.simulation.compiled import integration
 
         n, state, logs = len(self.coordinates), table.copy(), [np.empty((0, 3 + len(self.rates)))]
         z = np.full((n, len(table), task.times.shape[1]), np.nan)
-        run = Integration(
+        run = integration.Integration(
             self._dynamics(tuple(task.forcing)),
             state,
             task.times,
             z,
             task.stops,
             list(task.forcing.values()),
-            Budget(task.max_step, task.max_steps),
+            integration.Budget(task.max_step, task.max_steps),
             logs.append if task.steps else None,
         )
         finished = run.run()
@@ -211,13 +215,10 @@ class ODE:
             np.empty(m, dtype=int),
         )
         for j in members:
-            z, values, rtol, atol = np.split(table[j], [n, -2 * n, -n])
-            times = task.times[j % len(task.times)]
-            found.z[:, j] = np.nan
+            member = _Member(self, self._functions, task, table[j], task.times[j % len(task.times)])
             with np.errstate(all="ignore"):
-                found.status[j], found.guard[j], path = self._one(
-                    found.z[:, j], z, times, values, rtol, atol, task
-                )
+                found.status[j] = member.run(found.z[:, j])
+            path, found.guard[j] = member.path, member.guard
             found.end_time[j], found.end[j] = path.t[-1], path.z[:, -1]
             if task.steps:
                 found.steps[j] = path
@@ -233,94 +234,148 @@ class ODE:
         return found
 
     @functools.cached_property
-    def _functions(self) -> tuple[Compiled, ...]:
-        arguments = [self.time, self.coordinates, self.parameters]
-        return (
-            compile_nodes(arguments, self.rates, floats=True),
-            compile_nodes(arguments, self.rates),
-            compile_nodes(arguments, jacobian(self.rates, self.coordinates)),
+    def _functions(self) -> "_Functions":
+        arguments: list[Node | Sequence[Node]] = [self.time, self.coordinates, self.parameters]
+        finite = compare("<", abs(sum(self.rates, ZERO)), INFINITY)
+        rates = [where(finite, rate, number(REPELLENT)) for rate in self.rates]
+        return _Functions(
+            compile_nodes(arguments, rates, floats=True),
+            compile_nodes(arguments, rates),
+            functools.cache(
+                lambda: compile_nodes(arguments, jacobian(self.rates, self.coordinates))
+            ),
             compile_nodes(arguments, self.guards),
         )
 
-    def _one(self, out, z, times, values, rtol, atol, task):
-        from scipy.integrate import LSODA
 
-        on_floats, on_arrays, slopes, guards = self._functions
-        _, forcing, stops, max_step, max_steps, _ = task
-        culprit = -1
-        values = values.tolist()
-        edges = [times[0], *stops[(times[0] < stops) & (stops < times[-1])], times[-1]]
-        done = np.searchsorted(times, times[0], "right")
-        out[:, :done] = z[:, None]
-        ts, zs, status = [times[0]], [z], Status.OK
+class _Functions(NamedTuple):
+    on_floats: Compiled
+    on_arrays: Compiled
+    # It is built only if the equations turn out to be stiff.
+    jacobian: Callable[[], Compiled]
+    guards: Compiled
 
-        def inputs(elapsed):
-            t = float(min(max(start + elapsed, start + inset), end - inset))
-            for i, curve in forcing.items():
-                values[i] = float(curve(t))
-            return t
 
-        def rates(elapsed, y):
-            t = inputs(elapsed)
-            try:
-                found = on_floats(t, y.tolist(), values)
-            except (ArithmeticError, ValueError):
-                found = on_arrays(np.float64(t), y, np.array(values))
-            return found if math.isfinite(sum(found)) else [_REPELLENT] * len(y)
+class _Member:
+    """Integrates one member with LSODA, from stop to stop, and keeps its ``path``."""
 
-        def matrix(elapsed, y):
-            found = np.array(slopes(np.float64(inputs(elapsed)), y, np.array(values)), dtype=float)
-            return np.where(np.isfinite(found), found, 0).reshape(len(y), -1)
+    def __init__(
+        self, ode: ODE, functions: _Functions, task: _Task, row: Floats, times: Floats
+    ) -> None:
+        n = len(ode.coordinates)
+        self._functions, self._task, self._times = functions, task, times
+        self._values, self._rtol, self._atol = row[n : -2 * n], row[-2 * n : -n], row[-n:]
+        self._is_timed = bool(task.forcing) or any(ode.time.value in r.inputs for r in ode.rates)
+        self._has_guards, self._window = bool(ode.guards), (-math.inf, math.inf)
+        self._parts, self.guard = [Steps(times[:1], row[:n, None])], -1
 
-        def signs(elapsed, y):
-            return np.array(guards(np.float64(inputs(elapsed)), y, np.array(values))) >= 0
+    @property
+    def path(self) -> Steps:
+        return Steps(*map(np.hstack, zip(*self._parts, strict=True)))
 
-        for start, end in zip(edges, edges[1:], strict=False):
-            if end == start or status:
-                break
+    def run(self, outputs: Floats) -> Status:
+        """Fill in the outputs, which go by coordinate and time."""
+        task, times = self._task, self._times
+        outputs[:] = np.where(times == times[0], self._parts[0].z, np.nan)
+        inner = task.stops[(times[0] < task.stops) & (task.stops < times[-1])]
+        for start, end in itertools.pairwise([times[0], *inner.tolist(), times[-1]]):
             inset = min(4 * resolution(times), (end - start) / 2)
-            if not np.isfinite(z).all() or rates(0.0, z)[0] == _REPELLENT:
-                status = Status.STUCK
-                break
-            solver = LSODA(
-                rates,
-                0.0,
-                z,
-                end - start,
-                rtol=np.maximum(_CAUTION * rtol, _LEAST_RTOL),
-                atol=np.minimum(_CAUTION * atol, 1e100),
-                max_step=max_step,
-                jac=matrix,
+            self._window, left = (start + inset, end - inset), task.max_steps
+            most = _FIRST_SEGMENT if self._has_guards else left
+            while start < end:
+                status = self._segment(start, end, min(most, left), outputs)
+                start, left, most = self._parts[-1].t[-1], left - most, 2 * most
+                if status and (status is not Status.OUT_OF_STEPS or left <= 0):
+                    return status
+        return Status.OK
+
+    def _segment(self, start: float, end: float, most: int, outputs: Floats) -> Status:
+        z, (first, last) = self._parts[-1].z[:, -1], self._times.searchsorted([start, end], "right")
+        found = self._lsoda(start, z, np.append(self._times[first:last], end) - start, most)
+        reached = found.outputs[:, : last - first]
+        outputs[:, first : first + reached.shape[1]] = reached
+        t, points = start + found.elapsed, found.steps
+        status = Status.OUT_OF_STEPS if found.trouble is Trouble.OUT_OF_STEPS else Status.STUCK
+        if not found.trouble:
+            t, points = (
+                np.append(t[t < end], end),
+                np.hstack([points[:, t < end], found.outputs[:, -1:]]),
             )
-            armed = signs(0.0, z)
-            for _ in range(max_steps):
-                solver.step()
-                if solver.status == "failed" or not solver.t > solver.t_old:
-                    status = Status.STUCK
-                    break
-                z = solver.y
-                ts.append(end if solver.status == "finished" else start + solver.t)
-                if self.guards and (armed & ~(now := signs(solver.t, z))).any():
-                    low, high, dense = solver.t_old, solver.t, solver.dense_output()
-                    while low < (middle := (low + high) / 2) < high:
-                        if (armed & ~signs(middle, dense(middle))).any():
-                            high, z = middle, dense(middle)
-                        else:
-                            low = middle
-                    ts[-1], status = start + high, Status.HALTED
-                    culprit = (armed & ~signs(high, z)).argmax()
-                elif self.guards:
-                    armed = now
-                zs.append(z)
-                if times[done] <= ts[-1]:
-                    reached = np.searchsorted(times, ts[-1], "right")
-                    out[:, done:reached] = solver.dense_output()(times[done:reached] - start)
-                    done = reached
-                if solver.status == "finished" or status:
-                    break
-            else:
-                status = Status.OUT_OF_STEPS
-        return status, culprit, Steps(np.array(ts), np.array(zs).T)
+            status = Status.OK
+        if self._has_guards and len(t):
+            whole = Steps(np.append(start, t), np.column_stack([z, points]))
+            if after := self._first_fall(whole):
+                time, point = self._located(whole, after)
+                t, points = (
+                    np.append(t[: after - 1], time),
+                    np.column_stack([points[:, : after - 1], point]),
+                )
+                outputs[:, self._times > time], status = np.nan, Status.HALTED
+        if len(t):
+            self._parts.append(Steps(t, points))
+        return status
+
+    def _inputs(self, t: float | Floats) -> tuple[Floats, Columns]:
+        held, values = np.clip(t, *self._window), list(self._values)
+        for i, curve in self._task.forcing.items():
+            values[i] = curve(held)
+        return held, values
+
+    def _lsoda(self, start: float, z: Floats, wanted: Floats, most: int) -> Integration:
+        functions, (earliest, latest) = self._functions, self._window
+        start, earliest, latest = float(start), float(earliest), float(latest)
+        curves = [(i, curve.at_float) for i, curve in self._task.forcing.items()]
+
+        def timed_rates(elapsed: float, y: list[float], values: list[float]) -> list[float]:
+            t = min(max(start + elapsed, earliest), latest)
+            for i, curve in curves:
+                values[i] = curve(t)
+            return functions.on_floats(t, y, values)
+
+        def on_arrays(function: Compiled, elapsed: float, y: Floats) -> list[float]:
+            t, values = self._inputs(start + elapsed)
+            return function(t, y, values)
+
+        def matrix(elapsed: float, y: Floats) -> Floats:
+            entries = np.array(on_arrays(functions.jacobian(), elapsed, y))
+            return finite_or_zero(entries).reshape(len(y), -1)
+
+        rates = functools.partial(on_arrays, functions.on_arrays)
+        if not np.isfinite(z).all() or rates(0.0, z)[0] == REPELLENT:
+            return Integration(z[:, None][:, :0], wanted[:0], z[:, None][:, :0], Trouble.STUCK)
+        return lsoda(
+            timed_rates if self._is_timed else functions.on_floats,
+            matrix,
+            z,
+            wanted,
+            self._rtol,
+            np.clip(self._atol, LEAST_ATOL_FROM_ZERO, REPELLENT),
+            self._task.max_step,
+            most,
+            values=self._values.tolist(),
+            fallback=rates,
+        )
+
+    def _first_fall(self, points: Steps) -> int:
+        """Return the first point at which a guard has turned negative, or 0, and note the guard."""
+        t, values = self._inputs(points.t)
+        guards = stack(self._functions.guards(t, points.z, values), len(t))
+        for before, guard in np.argwhere(((guards[:, :-1] >= 0) & (guards[:, 1:] < 0)).T)[:1]:
+            self.guard = guard
+            return int(before) + 1
+        return 0
+
+    def _located(self, points: Steps, after: int) -> tuple[float, Floats]:
+        """Narrow down the step before a point: on the solution, and at last on its chord."""
+        for integrates in (True, True, False, False, False):
+            (start, end), z = points.t[after - 1 : after + 1], points.z[:, after - 1 : after + 1]
+            points = Steps(start + _SHARES * (end - start), z[:, :1] + _SHARES * np.diff(z))
+            if integrates and end - start > _SHORTEST_TO_INTEGRATE * abs(end):
+                found = self._lsoda(start, z[:, 0], points.t[1:] - start, self._task.max_steps)
+                points.z[:, 1 : 1 + found.outputs.shape[1]] = found.outputs
+            points.z[:, -1] = z[:, 1]
+            after = self._first_fall(points) or len(_SHARES) - 1
+        return points.t[after], points.z[:, after]
 
 
 def _table(
@@ -347,15 +402,10 @@ def _table(
     return table, shape
 
 
-def _stops(given: ArrayLike, forcing: Mapping[int, Curve], times: Floats) -> Floats:
+def _stops(given: ArrayLike, forcing: Mapping[int, PiecewisePolynomial], times: Floats) -> Floats:
     """Return the given stops and those of the curves, in order."""
     parts = [np.asarray(given, dtype=float)]
-    for curve in forcing.values():
-        stops = curve.stops
-        if period := getattr(curve, "period", None):
-            first, last = (np.array([times.min(), times.max()]) - curve.starts[0]) // period
-            stops = (stops + period * np.arange(first, last + 1)[:, None]).ravel()
-        parts.append(stops)
+    parts += [curve.stops_between(times.min(), times.max()) for curve in forcing.values()]
     return np.unique(np.concatenate(parts)) if forcing or parts[0].size else _NO_STOPS
 
 

@@ -14,7 +14,7 @@ from stoichweb.solvers.simulation.compiled.dynamics import Dynamics
 from stoichweb.solvers.simulation.compiled.layout import CURVE, MEMBER, Status, UnsupportedError
 from stoichweb.solvers.simulation.compiled.program import widest
 from stoichweb.solvers.simulation.compiled.stepper import Stepper, build
-from stoichweb.solvers.simulation.curves import Curve
+from stoichweb.solvers.simulation.curves import PiecewisePolynomial
 
 # The kernel returns after about this many operations on a vector, or some tens of milliseconds,
 # since only Python can heed Ctrl-C.
@@ -62,7 +62,7 @@ class Integration:
         times: Floats,
         outputs: Floats,
         stops: Floats,
-        curves: Sequence[Curve],
+        curves: Sequence[PiecewisePolynomial],
         budget: Budget,
         on_log: Callable[[Floats], None] | None = None,
     ) -> None:
@@ -118,12 +118,12 @@ def _aligned_zeros(rows: int, width: int) -> Floats:
     return storage[skip : skip + rows * width].reshape(rows, width)
 
 
-def _joined(curves: Sequence[Curve]) -> kernel.Curves:
+def _joined(curves: Sequence[PiecewisePolynomial]) -> kernel.Curves:
     if not curves:
         return _NO_CURVES
     ends = np.cumsum([len(curve.starts) for curve in curves])
     headers = [
-        (end - len(curve.starts), end, curve.low, curve.high, getattr(curve, "period", None) or 0)
+        (end - len(curve.starts), end, curve.low, curve.high, curve.period or 0)
         for curve, end in zip(curves, ends, strict=True)
     ]
     cells = np.concatenate([curve.starts for curve in curves], dtype=float)
