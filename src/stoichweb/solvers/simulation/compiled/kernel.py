@@ -8,7 +8,9 @@ Steps end exactly on output times, so nothing is interpolated. A step that cross
 rejected unless it is very accurate, and the next ones close in on the kink by the secant method.
 """
 
+import functools
 import math
+import pickle
 from collections.abc import Callable
 from typing import TypeVar, cast
 
@@ -65,10 +67,22 @@ def _compiled(function: _Function, cache: bool = False) -> _Function:
 
 
 def _cached(function: _Function) -> _Function:
+    """Compile on first use, and keep the result on disk if that works."""
     try:
-        return _compiled(function, cache=True)
+        current = _compiled(function, cache=True)
     except RuntimeError:  # there is no folder that Numba may write to
         return _compiled(function)
+
+    @functools.wraps(function)
+    def call(*arguments: object) -> object:
+        nonlocal current
+        try:
+            return current(*arguments)
+        except (OSError, EOFError, pickle.UnpicklingError):  # the disk is full, or a file damaged
+            current = _compiled(function)
+            return current(*arguments)
+
+    return cast(_Function, call)
 
 
 @intrinsic
