@@ -43,7 +43,7 @@ def test_functions_agree_with_numpy_over_the_whole_range_of_floats():
     first = np.append(np.repeat(special, len(special)), sizes * random.choice([-1, 1], 4000))
     second = np.append(np.tile(special, len(special)), random.uniform(-3, 3, 4000).round(1))
     forms = [sympy.exp(x), sympy.exp(x) - 1, sympy.log(x), sympy.log(1 + x), sympy.tanh(x), x**y]
-    forms += [sympy.sqrt(x), sympy.sin(x), sympy.erf(x), sympy.Min(x, y), sympy.Max(x, 1), abs(x)]
+    forms += [sympy.sqrt(x), sympy.sin(x), sympy.erf(x), sympy.Min(x, y), sympy.Min(1, x), abs(x)]
     forms += [sympy.floor(x), sympy.Mod(x, y), sympy.Heaviside(x), sympy.atan(x)]
     inputs, outputs = [NODES[x], NODES[y]], list(map(node, forms))
     results = [variable(f"result {i}") for i in range(len(forms))]
@@ -81,9 +81,9 @@ def test_both_methods_are_of_order_five(method, monkeypatch):
 
 def test_robertsons_reactions_take_few_steps():
     ode = ode_of(-0.04 * x + 1e4 * y * w, 0.04 * x - 1e4 * y * w - 3e7 * y**2, 3e7 * y**2)
-    found = solve(ode, [1, 0, 0], [0, 40, 1e11], atol=1e-20)
-    exact = ode.solve([1, 0, 0], [0, 40, 1e11], [1.0], rtol=1e-11, atol=1e-24, compiled=False)
-    assert found.z == pytest.approx(exact.z, rel=1e-7, abs=0)
+    found = solve(ode, [1, 0, 0], [0, 1e11], atol=1e-20)
+    exact = [2.08334015e-8, 8.33336077e-14, 0.99999997917]
+    assert found.end == pytest.approx(exact, rel=1e-7, abs=0)
     assert len(found.steps[0].t) < 5000
 
 

@@ -67,7 +67,8 @@ def test_only_the_stiff_members_use_the_stiff_method():
 
 
 def test_a_member_that_fails_is_explained_by_python():
-    runs = sw.simulate(AndersenHerbivore().grid(N_T=[2, 10, 50]), [0, 50], compiled=True)
+    grid = AndersenHerbivore().grid(N_T=[2, 10, 50])
+    runs = sw.simulate(grid, [0, 50], {"x": 0.5, "y": 0.1}, compiled=True)
     assert runs.status.tolist() == ["N_x is negative at t=0", "ok", "ok"]
     assert runs.method[0] == "LSODA" and set(runs.method[1:]) <= {EXPLICIT, STIFF}
 
@@ -77,10 +78,10 @@ def test_an_exotic_function_falls_back():
         N = sw.Species("density", initial=1)
 
         def rates(self, v):
-            return {"N": v.N * sympy.besselj(0, v.N)}
+            return {"N": v.N * -sympy.Ei(v.N)}
 
     run = sw.simulate(Bessel(), 100, compiled=True)
-    assert run.method == "LSODA" and run.final["N"] == pytest.approx(2.404825557695773)
+    assert run.method == "LSODA" and run.final["N"] == pytest.approx(0.3725074107813666)
 
 
 def test_a_huge_model_falls_back(monkeypatch):

@@ -161,7 +161,7 @@ class ODE:
                 relative,
                 absolute,
                 forced,
-                self.guards,
+                guards=self.guards,
                 accuracy=functools.reduce(minimum, map(Node.__add__, relative, absolute)),
             )
             self._by_forcing.setdefault(forced, dynamics)

@@ -1,7 +1,7 @@
 """What is to be integrated, as graph nodes, and the variables that a step works on."""
 
 import functools
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 
@@ -36,6 +36,8 @@ class Dynamics:
     atol: Sequence[Node]
     # The positions of the parameters that follow curves.
     forced: tuple[int, ...] = ()
+    # Comparisons in the rates whose outcome never changes within a stretch.
+    settled: Collection[Node] = ()
     # A member halts just past the point at which one of these turns negative.
     guards: Sequence[Node] = ()
     # A member is given up at the first point at which one of these conditions holds.

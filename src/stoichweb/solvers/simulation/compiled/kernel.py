@@ -21,7 +21,7 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from stoichweb.core.numerics.arrays import Floats, Ints
-from stoichweb.solvers.simulation.compiled.layout import COORDINATES, NEARLY_CROSSED, Row, Status
+from stoichweb.solvers.simulation.compiled.layout import COORDINATES, Row, Status
 
 _Function = TypeVar("_Function", bound=Callable[..., object])
 Member = np.record
@@ -41,13 +41,14 @@ _LEAST_GROWTH, _MOST_GROWTH = 0.1, 6.0
 _FIRST_MOVE, _FIRST_SHARE = 1e4, 1e-9
 # A step that was cut to less than this share of the natural one says little about that.
 _TELLING = 0.3
-# Error estimates assume smooth rates. They are up to this much too small if only a stage crosses a
-# kink, or if it is near either end of the step. They can all but vanish if it is in the middle.
-_CAUTION_NEARBY, _CAUTION_AT_ENDS, _CAUTION_IN_MIDDLE, _END = 5.0, 100.0, 3000.0, 0.1
+# Error estimates assume smooth rates. They are up to this much too small if a kink is near either
+# end of the step, and can all but vanish if it is in the middle.
+_CAUTION_AT_ENDS, _CAUTION_IN_MIDDLE, _END = 100.0, 1e4, 0.1
 # A step aims this far along the way to a crossing, and the next this far along what is left.
-_SHORT_OF, _BEYOND, _LEAST_AIM, _AFTER_NEAR_MISS = 0.99, 1.05, 1e-3, 0.8
-# A guard is located to this share of a step. That doubles at each try, since rounding may hide it.
-_GUARD_PRECISION = 1e-14
+_SHORT_OF, _BEYOND, _LEAST_AIM = 0.99, 1.05, 1e-3
+# A guard is located to this share of a step. Rounding may not allow that, so it eases at each try,
+# and faster if the crossing seems to be at the very start of the step.
+_GUARD_PRECISION, _EASING, _EASING_IF_AT_START = 1e-14, 1.1, 3.0
 # The explicit method is stable while the step times the fastest rate is below about 3.3. A stiff
 # step costs about two of its steps, and a change of method needs this many steps in its favour.
 _STIFF_ABOVE, _EXPLICIT_BELOW, _STIFF_COST, _PATIENCE = 1.0, 2.5, 2.0, 12
@@ -177,11 +178,9 @@ def _decide(member: Member, lane: Floats) -> bool:
     caution, crossing = 1.0, min(kink, guard)
     if kink <= 1:
         caution = _CAUTION_IN_MIDDLE if _END < kink < 1 - _END else _CAUTION_AT_ENDS
-    elif kink <= NEARLY_CROSSED:
-        caution = _CAUTION_NEARBY
     accepted = error * caution * caution <= 1
     if guard <= 1:
-        accepted &= step <= math.ldexp(_GUARD_PRECISION, member.guard_tries) * member.step
+        accepted &= step <= (_GUARD_PRECISION + member.easing) * member.step
     if crossing <= 1:
         accepted |= step <= 2 * shortest and error < math.inf
     aimed, approaching = member.aim > 0, member.approaching
@@ -192,19 +191,18 @@ def _decide(member: Member, lane: Floats) -> bool:
         elif not aimed:
             if step >= _TELLING * member.step:
                 member.step = step * (min(growth, 1.0) if member.rejections else growth)
-            member.rejections = member.guard_tries = 0
+            member.rejections = member.easing = 0
         if lane[Row.CULPRIT.value] >= 0:
             member.status, member.guard = Status.HALTED.value, lane[Row.CULPRIT.value]
     else:
         member.rejections += 1
-        member.guard_tries += guard <= min(kink, 1.0)
+        if guard <= min(kink, 1.0):
+            easing = _EASING_IF_AT_START if guard < _LEAST_AIM else _EASING
+            member.easing = easing * max(member.easing, _GUARD_PRECISION)
         if crossing <= 1 and error < math.inf and step > 2 * shortest:
             member.aim = max(max(_SHORT_OF * crossing, _LEAST_AIM) * step, shortest)
             member.approaching = True
             member.step *= 0.9  # so that it ends, even where the secant misleads
-        elif caution > 1 and error < math.inf:
-            member.aim, member.approaching = _AFTER_NEAR_MISS * step, True
-            member.step *= 0.9
         else:
             member.step = step * (min(growth, 0.9) if growth > _LEAST_GROWTH else _LEAST_GROWTH)
     if member.step < shortest:

@@ -227,7 +227,8 @@ def _power(x: Lanes, y: Lanes) -> Lanes:
     writer = x.writer
     size = writer.where((y == 0.0) | (abs(x) == 1.0), 1.0, _exp(y * _log(abs(x))))
     is_whole, is_even = (writer.intrinsic("floor", each) == each for each in (y, 0.5 * y))
-    signed = writer.where(is_even, size, writer.where(is_whole, -size, math.nan))
+    no_root = writer.where(x == -math.inf, size, math.nan)
+    signed = writer.where(is_even, size, writer.where(is_whole, -size, no_root))
     return writer.where(x < 0.0, signed, size)
 
 

@@ -58,8 +58,6 @@ class Row(enum.IntEnum):
 
 
 COORDINATES = len(Row)
-# A kink within this share of a step may have been crossed by a stage, though not by the step.
-NEARLY_CROSSED = 1.1
 
 # All that is known of a member besides its coordinates and parameters. It starts as zeros.
 MEMBER = np.dtype(
@@ -83,9 +81,9 @@ MEMBER = np.dtype(
         ("renewed", "f8"),
         ("steps", "i8"),
         ("output", "i8"),
-        # Rejected steps since the last ordinary one: all of them, and those over a guard.
+        # Since the last ordinary step: the rejected ones, and what guards are off by at most.
         ("rejections", "i8"),
-        ("guard_tries", "i8"),
+        ("easing", "f8"),
         # The count of recent steps that the other method would have taken better.
         ("evidence", "i8"),
         # How often in a row the stiff method was tried and did not pay.

@@ -25,14 +25,12 @@ from stoichweb.solvers.simulation.problem import Problem
 
 # The share of the tolerance that one run and an ensemble use. As with LSODA, one run pays for
 # the errors of phase that add up on a cycle.
-_SHARE_OF_ONE, _SHARE_OF_MANY = 0.01, 0.3
+_SHARE_OF_ONE, _SHARE_OF_MANY = 0.05, 0.3
 # The relative error that rounding alone makes in an estimate of the error.
 _ROUNDING = 2e-15
-# A state's size is at least this share of what flows into it, at these stages of a step that spans
-# the stretch. Empty pools are followed this far down a chain.
-_SHARE_OF_INFLOW, _SAMPLED_STAGES, _LONGEST_CHAIN = 1e-3, (0, 2, -1), 8
-# A state may overshoot a bound by this many tolerances.
-_OVERSHOOT = 10
+# The inflow to a state is sampled at these stages of a step that spans the stretch. Empty pools are
+# followed this far down a chain.
+_SAMPLED_STAGES, _LONGEST_CHAIN = (0, 2, -1), 8
 
 _RTOL, _STEP_RTOL, _NEGLIGIBLE_RATE = rows("setting", 3)
 
@@ -78,6 +76,7 @@ def dynamics_of(system: System, forced: tuple[int, ...], mortal: tuple[int, ...]
         rtol,
         atol,
         forced,
+        settled={compare("<", each, number(ABSENT / 2)) for each in z},
         guards=[z[i] - threshold for i, threshold in zip(mortal, thresholds, strict=True)],
         breaches=[
             *(compare("<", limit.margin, ZERO) for limit in equations.limits),
@@ -124,7 +123,9 @@ def _scale_tolerances(
         damping = finite(abs(derivatives([rate], v.point[i])[0]))
         sample[inflow] = maximum(inflow, finite(abs(rate) / (damping + ONE / v.step)))
         fresh = where(first, ONE, compare("==", size, ZERO))
-        update[size] = where(fresh, maximum(size, number(_SHARE_OF_INFLOW) * inflow), size)
+        update[size] = where(
+            fresh, maximum(size, number(coordinates.SHARE_OF_INFLOW) * inflow), size
+        )
         update[v.point[i]] = where(compare("==", v.z[i], ZERO), update[size], v.z[i])
         start[inflow] = update[inflow] = ZERO
     one_round: list[Mapping[Node, Node]] = [sample]
@@ -149,7 +150,7 @@ def _scale_tolerances(
             least = number(coordinates.LEAST_ATOL)
             usual = where(v.z[i], least, number(coordinates.LEAST_ATOL_FROM_ZERO))
         finish[own] = where(wanted, wanted, usual) * (_STEP_RTOL / _RTOL)
-        finish[equations.allowances[i]] = number(_OVERSHOOT) * allowed
+        finish[equations.allowances[i]] = number(coordinates.OVERSHOOT) * allowed
     rounds = [*one_round, update] * min(len(plain), _LONGEST_CHAIN)
     return [start, *rounds, only(v.row[Row.RESTARTING], finish)]
 

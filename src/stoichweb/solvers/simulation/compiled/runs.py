@@ -12,9 +12,8 @@ from stoichweb.solvers.simulation.coordinates import ABSENT, is_absent
 from stoichweb.solvers.simulation.events import Change, apply
 from stoichweb.solvers.simulation.problem import Problem
 from stoichweb.solvers.simulation.record import COMPILED_EXPLICIT, COMPILED_STIFF, Record
+from stoichweb.solvers.simulation.settings import LEAST_PROGRESS
 
-# A run has stalled if its budget of steps covers less than this share of a stretch.
-_LEAST_PROGRESS = 1e-3
 _METHODS = np.array([COMPILED_EXPLICIT, COMPILED_STIFF])
 
 
@@ -39,7 +38,7 @@ def run_members(
         record.z,
         stops,
         list(problem.forcing.values()),
-        budget if settings.hard_budget else budget._replace(least_progress=_LEAST_PROGRESS),
+        budget if settings.hard_budget else budget._replace(least_progress=LEAST_PROGRESS),
         _Blocks(on_steps).add if on_steps else None,
     )
     if problem.changes or problem.thresholds or dynamics.timed:
