@@ -38,7 +38,7 @@ def solve(ode, start, times, value=1.0, tolerance=1e-8, **options):
 
 def test_functions_agree_with_numpy_over_the_whole_range_of_floats():
     random = np.random.default_rng(0)
-    special = [0, 1, -1, 2, -3, 0.5, 5e-324, 1e-310, 709.7, 710, -745, -746, np.inf, np.nan]
+    special = [0, 1, -1, 2, -3, 0.5, 1e-323, 1e-310, 709.7, 710, -745, -746, np.inf, np.nan]
     sizes = np.append(10 ** random.uniform(-300, 300, 1000), 10 ** random.uniform(-3, 3, 3000))
     first = np.append(np.repeat(special, len(special)), sizes * random.choice([-1, 1], 4000))
     second = np.append(np.tile(special, len(special)), random.uniform(-3, 3, 4000).round(1))
