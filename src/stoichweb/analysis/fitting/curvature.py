@@ -19,6 +19,11 @@ _INVOLVED = 1e-3
 _MOST_DRAWN = 50_000_000
 
 
+def _triangle(matrix: Floats) -> Floats:
+    """Return the square R for which R.T @ R is ``matrix.T @ matrix``."""
+    return np.asarray(np.linalg.qr(matrix, mode="r"))
+
+
 @dataclass(frozen=True, eq=False)
 class Curvature:
     """``root.T @ root`` is the Fisher information in the unit cube, with s² = RSS/(n - p)."""
@@ -40,7 +45,7 @@ class Curvature:
         else:
             unbiased = np.sqrt(n / (n - p)) if noise.floor.size else 1.0
             rows = rows.times(1 / (unbiased * noise.sigmas(rows.residuals)))
-        return cls(objective.predictor.unknowns, theta, np.linalg.qr(rows.dense(p), mode="r"))
+        return cls(objective.predictor.unknowns, theta, _triangle(rows.dense(p)))
 
     @functools.cached_property
     def inert(self) -> Bools:
@@ -94,7 +99,7 @@ class Curvature:
         distinct, which = np.unique(axes, axis=1, return_inverse=True)
         for i, own in enumerate(distinct.T):
             points = which.ravel() == i
-            moves = (slopes[:, points].T / stretch[own]) @ np.linalg.qr(factor[own].T, mode="r").T
+            moves = (slopes[:, points].T / stretch[own]) @ _triangle(factor[own].T).T
             spread[points] = np.linalg.norm(moves, axis=1)
         return spread
 
@@ -103,7 +108,7 @@ class Curvature:
         unknowns, (factor, _, linear) = self.unknowns, self._normal
         low, span = unknowns.low, unknowns.high - unknowns.low
         centre = np.where(linear, (unknowns.values(self.theta) - low) / span, self.theta)[axes]
-        factor = np.linalg.qr(factor[axes].T, mode="r")
+        factor = _triangle(factor[axes].T)
         kept, size = np.zeros((0, len(axes))), max(2 * count, 10_000)
         for _ in range(max(_MOST_DRAWN // size, 20)):
             points = centre + random.standard_normal((size, len(axes))) @ factor

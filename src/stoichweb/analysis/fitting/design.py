@@ -173,7 +173,7 @@ def steady_design(
     model: Model, data: Data, given: Mapping[str, Hashable], group: Ints, used: Bools
 ) -> tuple[Design, Ints]:
     """Return a run for each distinct set of conditions, and that of each row that is used."""
-    system, rows = system_of(model), [group]
+    system, rows = system_of(model), [group.astype(float)]
     for name, column in given.items():
         system.parameter_indices(name)
         rows.append(_settings(data, column, name, system.declaration(name)))
@@ -247,7 +247,8 @@ def _initial_values(
 ) -> dict[str, float | Floats]:
     if not isinstance(initial, Mapping | None):
         raise BadTypeError('initial takes numbers or columns by state, as in {"N": "nitrate"}.')
-    order, found = np.argsort(times, kind="stable"), {}
+    found: dict[str, float | Floats] = {}
+    order = np.argsort(times, kind="stable")
     earliest = times[order[np.unique(group[order], return_index=True)[1]]]
     for name, source in canonical_keys(initial or {}).items():
         states = [each for each in system.elements.get(name, (name,)) if each in system.states]

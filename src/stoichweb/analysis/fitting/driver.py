@@ -130,7 +130,7 @@ def fit(
     >>> fit = sw.fit(Decay(), bags, free={"k": (1e-4, 1), "litter": (1, 100)},
     ...              observe={"litter": "mass"}, time="day", noise="lognormal")
     >>> round(fit.values["k"], 5), round(fit.errors["k"], 5)
-    (0.01024, 0.0003)
+    (0.01024, 0.00033)
     """
     model = model_of(model, "fit", batches=False)
     if starts is not None and not (isinstance(starts, Integral) and 1 <= starts <= MAX_STARTS):
@@ -139,7 +139,7 @@ def fit(
     study = read_study(model, table, observe, time, start, initial, given, by)
     scatter = read_noise(table, study, noise, sigma)
     unknowns = read_unknowns(system_of(model), study, free, separate)
-    predictor = _predictor(model, study, unknowns, forcing, events)
+    predictor = predictor_for(model, study, unknowns, forcing, events)
     objective = Objective(predictor, study.observations, scatter)
     found = search(objective, _default(study, unknowns), starts, seed, executor, progress)
     estimate = Estimate(table, study, objective, found, forcing, events)
@@ -147,9 +147,10 @@ def fit(
     return summarise(model, estimate)
 
 
-def _predictor(
+def predictor_for(
     model: Model, study: Study, unknowns: Unknowns, forcing: Forcing | None, events: Events | None
 ) -> Predictor:
+    """Return what predicts a study's observations."""
     shared = system_of(model), study.design, unknowns, study.observations.quantities
     if study.time is None:
         if forcing is not None or events is not None or system_of(model).depends_on_time:

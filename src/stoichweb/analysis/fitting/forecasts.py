@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from stoichweb.analysis.fitting.columns import Data
-from stoichweb.analysis.fitting.design import Study, steady_design
+from stoichweb.analysis.fitting.design import Study, as_list, steady_design
 from stoichweb.analysis.fitting.estimate import Estimate
 from stoichweb.analysis.fitting.objective import EXACT
 from stoichweb.analysis.fitting.predictions import Predictor, TimeSeries, problem_for
@@ -61,7 +61,7 @@ def forecast(
         warnings.warn(f"Some predictions are NaN, since {reason}.", StoichwebWarning, stacklevel=3)
     rows = np.full((*curves.shape[:2], len(data)), np.nan)
     rows[..., known] = curves[..., point]
-    bands = {}
+    bands: dict[str, Floats] = {}
     for name, low, high in zip(quantities, *rows[1:], strict=True) if width else ():
         bands |= {f"{name}_low": low, f"{name}_high": high}
     conditions = {name: column.array for name, column in label_columns(study, data).items()}
@@ -125,10 +125,10 @@ def _table(study: Study, at: object) -> Data:
             "These are steady states, so predict takes a table with the columns "
             f"{', '.join(map(str, study.given.values()))}."
         )
-    times = pandas.Series(at if np.ndim(at) else [at])
-    labels = [each if len(study.by) != 1 else [each] for each in study.labels]
+    times = as_list(at)
+    labels = [[each] if len(study.by) == 1 else as_list(each) for each in study.labels]
     parts = [
-        pandas.DataFrame({**dict(zip(study.by, label or (), strict=True)), study.time: times})
+        pandas.DataFrame({**dict(zip(study.by, label, strict=True)), study.time: times})
         for label in labels
     ]
     return Data(pandas.concat(parts, ignore_index=True))

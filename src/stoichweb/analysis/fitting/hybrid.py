@@ -13,14 +13,18 @@ from stoichweb.analysis.fitting.variational import Variational
 from stoichweb.core.expressions.codegen import Compiled
 from stoichweb.core.numerics.arrays import Bools, Floats, Ints, stack
 from stoichweb.solvers.simulation.coordinates import is_absent, logged_states
+from stoichweb.solvers.simulation.curves import resolution
 from stoichweb.solvers.simulation.events import Change, apply
 from stoichweb.solvers.simulation.ode import Solution, Status
 from stoichweb.solvers.simulation.problem import Problem
 
 # A run that halts more often than this is given up.
 MAX_HALTS = 1_000
+_MOST_CHAINED = 100
 # As a share of the whole run: a guard that needs longer to get back to zero jumped across it.
 _INSTANT = 1e-7
+# "Just after" a time, in units of the resolution to which jumps are located.
+_NUDGE = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,15 +71,17 @@ class Integration:
             return found.z[:, legs.slot, legs.leg], self.inputs[:, legs.leg]
         time, (now, end) = legs.grid[legs.slot, legs.leg], legs.grid[[0, -1]]
         w, inputs = np.full((len(self.w), len(time)), np.nan), self.inputs[:, legs.leg]
-        timed = np.array([*self.problem.changes, np.inf])
-        upcoming = self._catch_up(legs, now)
+        # A guard can also change sign where a term in time jumps.
+        stops = self.stops if self.equations.ode.guards else self.stops[:0]
+        timed = np.union1d([*self.problem.changes, np.inf], stops)
+        upcoming = self._catch_up(legs, timed)
         active, halts = np.arange(len(now)), 0
+        self._set_modes(active, now + self._nudge)
         while active.size and halts <= MAX_HALTS:
             until = np.minimum(timed[upcoming], end)
             due = np.isin(legs.leg, active) & (now[legs.leg] <= time) & (time <= until[legs.leg])
             slots = np.unique(legs.slot[due])
             grid = np.vstack([now, np.clip(legs.grid[slots], now, until), until])[:, active]
-            self._set_modes(active, now[active])
             found = self._solve(active, grid)
             column = np.searchsorted(active, legs.leg[due])
             w[:, due] = found.z[:, 1 + np.searchsorted(slots, legs.slot[due]), column]
@@ -88,8 +94,7 @@ class Integration:
                 self._cross(active[halted], now[active[halted]], found.guard[halted])
             arrived = (found.status == Status.OK) & (now == timed[upcoming])[active]
             for k in np.unique(upcoming[active[arrived]]):
-                members = active[arrived & (upcoming[active] == k)]
-                self._change(members, self.problem.changes[timed[k]])
+                self._arrive(active[arrived & (upcoming[active] == k)], float(timed[k]))
             upcoming[active[arrived]] += 1
             active = active[halted | arrived]
         return w, inputs
@@ -97,6 +102,10 @@ class Integration:
     def evaluate(self, function: Compiled, t: Floats, w: Floats, inputs: Floats) -> Floats:
         """Call one of the equations' functions, with forced parameters at their values."""
         return stack(function(t, w, self.problem.forced(list(inputs), t)), len(t))
+
+    @property
+    def _nudge(self) -> float:
+        return _NUDGE * resolution(self.problem.times)
 
     def _solve(self, members: Ints | slice, grid: Floats) -> Solution:
         problem = self.problem
@@ -112,16 +121,16 @@ class Integration:
             stops=self.stops,
         )
 
-    def _catch_up(self, legs: Legs, start: Floats) -> Ints:
+    def _catch_up(self, legs: Legs, timed: Floats) -> Ints:
         """Let earlier events change parameters, and return the number of each leg's next event."""
-        timed = list(self.problem.changes)
+        start = legs.grid[0]
         # An event at the seam of two legs belongs to the earlier.
         before, up_to = np.searchsorted(timed, start), np.searchsorted(timed, start, "right")
-        upcoming = np.where(legs.first, before, up_to)
-        for k, changes in enumerate(self.problem.changes.values()):
+        upcoming: Ints = np.where(legs.first, before, up_to)
+        for time, changes in self.problem.changes.items():
             lasting = [each for each in changes if each.of_parameter]
             if lasting:
-                self._change(np.flatnonzero(upcoming > k), lasting)
+                self._change(np.flatnonzero(timed[upcoming] > time), lasting)
         return upcoming
 
     def _at(self, function: Compiled, members: Ints, t: Floats) -> Floats:
@@ -131,36 +140,57 @@ class Integration:
         if count := len(self.equations.modes):
             self.inputs[-count:, members] = self._at(self.equations.current_modes, members, t)
 
+    def _guards(self, members: Ints, t: Floats) -> Floats:
+        """Return the gap, its rate of change and its derivative by each column, for each guard."""
+        every = self._at(self.equations.guards, members, t)
+        return every.reshape(-1, len(self.equations.ode.guards), len(members))
+
+    def _arrive(self, members: Ints, time: float) -> None:
+        """Pass a time at which an event is due, or a term in time may jump."""
+        before = np.full(len(members), max(time - self._nudge, self.problem.times[0]))
+        after, watched = np.full(len(members), time + self._nudge), bool(self.problem.triggers)
+        armed = self._guards(members, before)[0] >= 0 if watched else None
+        self._change(members, self.problem.changes.get(time, ()))
+        if armed is not None:
+            self._trigger(members, after, armed & (self._guards(members, after)[0] < 0))
+        self._set_modes(members, after)
+
+    def _trigger(self, members: Ints, t: Floats, due: Bools) -> None:
+        """Apply the events whose guards are due, and any whose levels those push a state past."""
+        first = self.equations.first_event
+        for _ in range(_MOST_CHAINED):
+            if not due[first:].any():
+                return
+            armed = ~due & (self._guards(members, t)[0] >= 0)
+            for trigger, own in zip(self.problem.triggers, due[first:], strict=True):
+                self._change(members[own], trigger.changes)
+            due = armed & (self._guards(members, t)[0] < 0)
+        self.w[:, members] = np.nan
+
     def _cross(self, members: Ints, t: Floats, guard: Ints) -> None:
         """Carry some legs across the guards at which they halted."""
         equations, n = self.equations, len(self.problem.system.states)
-
-        def guards(t: Floats) -> Floats:
-            every = self._at(equations.guards, members, t)
-            by_guard = every.reshape(-1, len(equations.ode.guards), len(members))
-            return by_guard[:, guard, np.arange(len(members))]
+        own, instant = (guard, np.arange(len(members))), _INSTANT * np.ptp(self.problem.times)
 
         def shift(delay: Floats) -> None:
             moved = delay[:, None] * self._at(equations.rates, members, t)
             self.w[n:, members] += moved.reshape(-1, len(members))
 
-        found, instant = guards(t), _INSTANT * np.ptp(self.problem.times)
+        found = self._guards(members, t)
         gap, drift = found[:2]
         if self.problem.forcing:  # a forced parameter moves the guard too
-            w, inputs = self.w[:, members], self.inputs[:, members]
-            later = equations.guards(t, w, self.problem.forced(list(inputs), t + instant))
-            moved = stack(later, len(t))[guard, np.arange(len(members))]
+            later = self.problem.forced(list(self.inputs[:, members]), t + instant)
+            moved = stack(equations.guards(t, self.w[:, members], later), len(t))[: len(gap)]
             drift = drift + (moved - gap) / instant
-        crossed = np.abs(gap) < instant * np.abs(drift)
-        delay = np.where(crossed, -found[2:] / drift, 0.0)
+        crossing = np.abs(gap) < -instant * drift
+        delay = np.where(crossing[own], -found[2:, *own] / drift[own], 0.0)
         shift(delay)
-        for k in np.unique(guard[guard >= equations.first_event]):
-            changes = self.problem.triggers[k - equations.first_event].changes
-            self._change(members[guard == k], changes)
+        crossing[own] = True
+        self._trigger(members, t, crossing)
         self._set_modes(members, t)
         shift(-delay)
         # Where both sides push towards a jump, the run slides along it, and can't be followed.
-        gap, drift = guards(t)[:2]
+        gap, drift = self._guards(members, t)[:2, *own]
         slides = (guard < equations.first_event) & (np.abs(gap) < -instant * drift)
         self.w[:, members[slides]] = np.nan
 

@@ -50,7 +50,7 @@ class Noise:
             return predicted - y, np.ones(len(y))
         mean, possible = np.maximum(predicted, _TINY), predicted > _TINY
         if self.kind == "lognormal":
-            return np.log(mean) - np.log(y), possible / mean
+            return np.log(mean) - np.log(y), np.where(possible, 1 / mean, 0.0)
         from scipy.special import kl_div
 
         excess = mean / np.maximum(y, 1) - (y > 0)

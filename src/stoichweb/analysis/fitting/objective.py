@@ -54,7 +54,8 @@ class Rows(NamedTuple):
         """Return the Jacobian."""
         count = len(self.residuals)
         places = (self.axes + unknowns * np.arange(count)).ravel()
-        return np.bincount(places, self.slopes.ravel(), count * unknowns).reshape(count, unknowns)
+        flat = np.bincount(places, self.slopes.ravel(), count * unknowns)
+        return np.asarray(flat, dtype=float).reshape(count, unknowns)
 
     def sparse(self, unknowns: int) -> csr_matrix:
         from scipy.sparse import csr_matrix

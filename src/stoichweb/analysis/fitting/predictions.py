@@ -193,11 +193,10 @@ class TimeSeries(Predictor):
 
     @functools.cached_property
     def _stops(self) -> Floats:
-        """The jumps and turning points of terms that the model writes with ``v.t``."""
-        if not self.system.depends_on_time:
-            return np.zeros(0)
-        parameters, timing = self.design.parameters, sorted(timing_parameters(self.system))
+        """The jumps and turning points in time, but for those that free values move."""
+        parameters, timing = self.design.parameters.copy(), sorted(timing_parameters(self.system))
         runs = np.unique(parameters[timing], axis=1, return_index=True)[1] if timing else [0]
+        parameters[list(self.unknowns.parameters)] = np.nan
         return np.unique(np.concatenate([self.problem.stops(list(parameters[:, i])) for i in runs]))
 
 

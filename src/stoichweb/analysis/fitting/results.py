@@ -317,7 +317,7 @@ def summarise(model: Model, estimate: Estimate) -> Fit:
     study, unknowns, noise = estimate.study, estimate.unknowns, estimate.objective.noise
     models = {label: fitted_model(model, estimate, i) for i, label in enumerate(study.labels)}
     errors: Floats = estimate.curvature.errors * unknowns.slopes(estimate.values)
-    sigmas = noise.sigmas(estimate.residuals) if noise.floor.size else []
+    sigmas = noise.sigmas(estimate.residuals) if noise.floor.size else np.zeros(0)
     names = (study.observations.quantities[q] for q in study.observations.quantity)
     plain = noise.observed - estimate.predicted
     deviance = noise.deviance(estimate.residuals)

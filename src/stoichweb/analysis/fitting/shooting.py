@@ -67,6 +67,9 @@ class Shooting:
         series = objective.predictor
         if not isinstance(series, TimeSeries):
             return None
+        # A leg can't know what an event at a density has done to the parameters before it.
+        if any(each.of_parameter for event in series.problem.triggers for each in event.changes):
+            return None
         design, means = series.design, _means(objective)
         edges = np.searchsorted(design.run, np.arange(len(design.start) + 1))
         seams: list[int] = []

@@ -55,7 +55,7 @@ def is_value(cell: Cell) -> bool:
 
 def decimal_marks(cells: Iterable[Cell]) -> set[str]:
     """Return the decimal marks of those cells that are numbers with only one of the two."""
-    marks = set()
+    marks: set[str] = set()
     for cell in set(cells):
         fitting = [mark for mark in ".," if number(cell, mark) is not None]
         marks.update(fitting if len(fitting) == 1 else ())
