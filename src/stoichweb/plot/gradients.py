@@ -134,7 +134,7 @@ def _shade(ax: Any, result: BatchResults, edges: Floats, row: Ints, shade: bool 
         if minimum := minimum_to_shade(result.model, result.limitation, shade):
             shade_limitation(ax, result.model, minimum, edges, result.limitation[minimum].flat[row])
     elif isinstance(result, BatchLongRun):
-        return shade_kinds(ax, edges, result.kind.flat[row], skip="equilibrium")
+        shade_kinds(ax, edges, result.kind.flat[row], skip="equilibrium")
     elif isinstance(result, BatchTrophicIndices) and result.case is not None:
         shade_kinds(ax, edges, result.case.flat[row], skip="", prefix="case ")
     shade_kinds(ax, edges, result.status.flat[row], skip="ok")

@@ -203,7 +203,7 @@ def restored(stored: Stored, document: Element) -> Model:
     model = instance_of(cls, values, frozenset(stored["removed"]))
     initial, sources = dict(stored["initial"]), dict(stored["sources"])
     name_of = {id: name for name, id in stored["ids"].items()}
-    edited = {}
+    edited: dict[str, float] = {}
     for element in document.iterfind("{*}model/*/*[@id]"):
         name = name_of.get(element.attrib["id"], element.attrib["id"])
         text = element.get("value") or element.get("initialConcentration")

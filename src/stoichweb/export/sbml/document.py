@@ -60,7 +60,7 @@ class _Builder(ElementTree.TreeBuilder):
     def doctype(self, name: str, pubid: str, system: str) -> None:
         raise BadValueError("The document has a DOCTYPE, which SBML never needs. Remove it.")
 
-    def start(self, tag: str, attrs: dict[str, str], /) -> Element:  # type: ignore[override]
+    def start(self, tag: str, attrs: dict[str, str], /) -> Element:
         self.depth += 1
         if self.depth > MAX_NESTING:
             raise TooLargeError(f"The document nests past the limit of {MAX_NESTING} levels.")
