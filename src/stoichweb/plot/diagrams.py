@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from stoichweb.analysis.bifurcations import Branch, Diagram
+from stoichweb.analysis.bifurcations import BifurcationPoint, Branch, CyclePoint, Diagram
+from stoichweb.analysis.bifurcations.periodic.results import outline_of
 from stoichweb.core.numerics.arrays import Floats
 from stoichweb.plot.canvas import axes, check_kind, fill_key, finish, key, quantities
 from stoichweb.plot.colours import GREY, INK, line_colours
@@ -21,10 +22,18 @@ _STROKES: dict[str, dict[str, Any]] = {
     "neutral": {"linestyle": ":", "linewidth": 1.6},
     "unstable": {"linestyle": "--", "linewidth": 1},
 }
+_CYCLE_STROKES: dict[str, dict[str, Any]] = {
+    "stable": {"linewidth": 0.7},
+    "unstable": {"linestyle": (0, (1, 1.5)), "linewidth": 1.2},
+}
 _MARKERS = {"transcritical": "o", "hopf": "*", "fold": "s", "switch": "D", "switch-fold": "^"}
 _MARKERS |= {"corner": "d", "jump": "P", "cusp": "^", "bogdanov-takens": "s", "bautin": "o"}
+_CYCLE_MARKERS = {"cycle-fold": "s", "period-doubling": "v", "torus": "h", "infinite-period": "X"}
+_CYCLE_MARKERS |= {"cycle-transcritical": "o", "cycle-pitchfork": "p"}
 _NAMES = {"hopf": "Hopf", "switch": "switch of limitation"}
 _NAMES |= {"bogdanov-takens": "Bogdanov-Takens", "bautin": "Bautin"}
+_NAMES |= {"cycle-fold": "fold of cycles", "cycle-transcritical": "transcritical of cycles"}
+_NAMES |= {"period-doubling": "period doubling", "infinite-period": "infinite period"}
 _BAND = 0.18
 # Lines that agree this well are drawn once.
 _COINCIDENT = 1e-9
@@ -44,11 +53,12 @@ def bifurcation_diagram(
     Parameters
     ----------
     diagram : Diagram
-        From `bifurcations`. If it has cycles, each is a band from its minimum to its maximum.
+        From `bifurcations`. An attracting cycle is a band from its minimum to its maximum, and an
+        unstable one a dotted line at each. The points on cycles have filled markers.
     *names : str
         States, guilds or derived quantities. By default, the species.
     unstable : bool, default True
-        Whether to draw the unstable branches, and the points that lie only on them.
+        Whether to draw the unstable branches and cycles, and the points that lie only on them.
     legend : bool, default True
         Whether to add a legend.
     ax : matplotlib.axes.Axes, optional
@@ -67,6 +77,7 @@ def bifurcation_diagram(
     check_kind(diagram, Diagram, "bifurcation_diagram", "the result of sw.bifurcations")
     model, shown = diagram.model, quantities(diagram.model, names)
     branches = [each for each in diagram.branches if unstable or each.verdict != "unstable"]
+    cycles = diagram.cycles + (diagram.unstable_cycles if unstable else ())
     ylabel, entries = shared_axis([Label.of(model, name) for name in shown])
     colours = line_colours(model, shown)
     ax = axes(ax)
@@ -74,10 +85,12 @@ def bifurcation_diagram(
         for i, branch in enumerate(branches):
             stroke, heights = _STROKES[branch.verdict], _uncovered(branch, branches[:i], name)
             ax.plot(branch.values, heights, color=colour, gid=branch.verdict, **stroke)
-        for cycle in diagram.cycles:
-            low, high = cycle.minimum[name], cycle.maximum[name]
-            ax.fill_between(cycle.values, low, high, color=colour, alpha=_BAND, linewidth=0)
-            ax.plot(cycle.values, np.transpose([low, high]), color=colour, linewidth=0.7)
+        for cycle in cycles:
+            values, low, high = outline_of(cycle, name)
+            if cycle.verdict == "stable":
+                ax.fill_between(values, low, high, color=colour, alpha=_BAND, linewidth=0)
+            stroke = {"gid": f"{cycle.verdict} cycle", **_CYCLE_STROKES[cycle.verdict]}
+            ax.plot(values, np.transpose([low, high]), color=colour, **stroke)
         if len(shown) > 1:
             key(ax, entry, color=colour, linewidth=2)
     neutral = colours[0] if len(shown) == 1 else GREY
@@ -86,11 +99,16 @@ def bifurcation_diagram(
             key(ax, verdict, color=neutral, **stroke)
     if diagram.cycles:
         fill_key(ax, "range of the cycle", facecolor=neutral, alpha=_BAND)
-    for point in diagram.points:
+    if unstable and diagram.unstable_cycles:
+        key(ax, "unstable cycle", color=neutral, **_CYCLE_STROKES["unstable"])
+    marked: list[tuple[BifurcationPoint | CyclePoint, list[float]]] = [
+        *((p, [p.equilibrium[name] for name in shown]) for p in diagram.points),
+        *((p, [e[n] for e in (p.minimum, p.maximum) for n in shown]) for p in diagram.cycle_points),
+    ]
+    for point, levels in marked:
         if unstable or any(each.verdict != "unstable" for each in point.branches):
             look = marker(point.kind)
-            heights = np.array([point.equilibrium[name] for name in shown])
-            ax.plot([point.value] * len(shown), heights, zorder=4, gid=point.kind, **look)
+            ax.plot([point.value] * len(levels), levels, zorder=4, gid=point.kind, **look)
             key(ax, kind_name(point.kind), **look)
     ax.set_xlim(diagram.range)
     _frame_finite_part(ax, diagram, branches, shown)
@@ -118,9 +136,9 @@ def marker(kind: str) -> dict[str, Any]:
     """Return how a kind of point is drawn."""
     return {
         "linestyle": "none",
-        "marker": _MARKERS.get(kind, "X"),
+        "marker": (_MARKERS | _CYCLE_MARKERS).get(kind, "X"),
         "markersize": {"hopf": 10, "switch": 4.5}.get(kind, 5.5),
-        "markerfacecolor": "white",
+        "markerfacecolor": INK if kind in _CYCLE_MARKERS else "white",
         "color": INK,
     }
 

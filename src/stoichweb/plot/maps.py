@@ -8,6 +8,7 @@ import numpy as np
 
 from stoichweb.analysis.boundaries import Boundaries, Curve
 from stoichweb.analysis.indices import BatchTrophicIndices
+from stoichweb.analysis.long_run import BatchLongRun
 from stoichweb.core.batch import Batch
 from stoichweb.core.errors import BadValueError, suggest
 from stoichweb.core.extras import require
@@ -52,12 +53,12 @@ def regime_map(
 
     Parameters
     ----------
-    result : BatchSteadyState, BatchEquilibria, BatchTrophicIndices or BatchSensitivities
+    result : BatchSteadyState, BatchEquilibria, BatchLongRun, BatchTrophicIndices or BatchSensitivities
         For a grid of two parameters. The first is on the horizontal axis. A map of equilibria
         also names the one neutral state of a cell that has no stable one.
     name : str or (str, str), optional
-        "regime" (the stable community and what limits it), "community" (the species alone), or
-        for indices "case". The default is "regime" or "case". Any one name that `gradient`
+        "regime" (the stable community and what limits it), "community" (the species alone), "kind"
+        for the long run, or "case" for indices. The default is "regime" or "case". Any one name that `gradient`
         takes gives a map of its values, with a colour bar.
     boundaries : Boundaries, optional
         From `stoichweb.boundaries`, for the same model and parameters. The curves that bound a
@@ -167,6 +168,9 @@ def _check_same_plane(traced: Boundaries, batch: Batch) -> None:
 
 def _regions(result: BatchResults, name: object) -> Strings | None:
     """Each cell's label, or None if a number was asked for."""
+    if isinstance(result, BatchLongRun):
+        named = {"regime": result.regime, "kind": result.kind, "community": result.present}
+        return named.get(str(name or "regime"))
     if isinstance(result, BatchSteadyState | BatchEquilibria):
         if name not in (None, "regime", "community"):
             return None

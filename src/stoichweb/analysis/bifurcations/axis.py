@@ -89,6 +89,16 @@ class Axis:
         found[(size <= floor) | (width <= _FINEST * size)] = 0
         return found
 
+    def size_at(self, value: float) -> float:
+        """Return what an error at a value is measured against."""
+        width = self.high - self.low
+        return max(min(abs(value), width), _THREE_DECADES * min(width, self.floor / _NEAR_END))
+
+    def unit_at(self, value: float) -> float:
+        """Return a large change near a value: the range, or less if that spans decades."""
+        width = self.high - self.low
+        return width if self.low < 0 < self.high else min(width, 2 * self.size_at(value))
+
     def is_inside(self, values: Floats | float, margin: float) -> Bools:
         """Say which values lie in the range by more than a margin."""
         return np.asarray((self.low + margin < values) & (values < self.high - margin))

@@ -54,6 +54,11 @@ class End(NamedTuple):
         return self.links.samples.tangent[:, self.sample]
 
     @property
+    def leading(self) -> complex:
+        """The residents' eigenvalue with the highest real part."""
+        return complex(self.links.samples.eigenvalues[-1, self.sample])
+
+    @property
     def is_linked(self) -> bool:
         """Whether the branch goes on through the point."""
         neighbour = self.links.next if self.side == RIGHT else self.links.previous
@@ -105,16 +110,28 @@ def find_points(scan: ParameterScan) -> list[SpecialPoint]:
                 or detector.unexplained([end])
             )
     for point in detector.points:
-        if point.kind == FOLD and len(point.ends) > 2 and len({e.side for e in point.ends}) > 1:
+        if point.kind == FOLD and _is_crossing(point, stable_only=scan.stable_only):
             point.kind = CROSSING  # the determinant is zero here too, but the branches go on
             detector.cut_others(point, scan.links)
     return sorted(detector.points, key=lambda point: point.value)
 
 
+def _is_crossing(point: SpecialPoint, *, stable_only: bool) -> bool:
+    """Say whether branches go on through a singular point, or would if unstable ones were known."""
+    if not stable_only:
+        return len(point.ends) > 2 and len({end.side for end in point.ends}) > 1
+    # Toward a fold, a branch moves twice as far as its tangent predicts.
+    return any(
+        np.linalg.norm(point.root.state - end.state)
+        <= 1.5 * np.linalg.norm(end.tangent) * abs(point.value - end.value)
+        for end in point.ends
+    )
+
+
 class _Detector:
     def __init__(self, scan: ParameterScan) -> None:
         self.points: list[SpecialPoint] = []
-        self._grid = scan.grid
+        self._grid, self._stable_only = scan.grid, scan.stable_only
         self._locator = Locator(scan.model, [scan.axis])
 
     def add(self, point: SpecialPoint) -> None:
@@ -187,11 +204,9 @@ class _Detector:
             known = [each for each in self.points if (each.kind, each.name) == label]
             if self.attach(end, [each for each in known if each.is_solved]):
                 return True
-        found = [
-            root
-            for condition in candidates
-            if (root := self._locator.solve(end.root(condition))) and self._reaches(end, root)
-        ]
+        found = self._solved_from(end, candidates)
+        if self._stable_only and face.size and not found:  # the residents lose their stability
+            found = self._solved_from(end, [EIGENVALUE if end.leading.imag else DETERMINANT])
         if not found:
             return False
         # Of several at one place, a lost species says the most, and it comes first in the list.
@@ -199,6 +214,12 @@ class _Detector:
         root = found[np.argmax(distances <= np.min(distances) * (1 + _SAME_STATE))]
         self.add(_solved(*_label(face, root.condition), root, [end]))
         return True
+
+    def _solved_from(self, end: End, conditions: list[int]) -> list[Root]:
+        starts = (end.root(each, end.leading if each == EIGENVALUE else 0j) for each in conditions)
+        return [
+            root for root in map(self._locator.solve, starts) if root and self._reaches(end, root)
+        ]
 
     def _candidates(self, end: End) -> list[int]:
         """Return the conditions that are heading for zero just beyond the end of a branch."""
@@ -212,11 +233,11 @@ class _Detector:
         tests = end.links.samples.tests[:, end.sample]
         candidates = [
             row
-            for kind in (LOSS, SWITCH, EXIT, THRESHOLD)
+            for kind in (LOSS, SWITCH, EXIT, THRESHOLD, *[INVASION] * self._stable_only)
             for row, indicator in enumerate(face.indicators)
             if indicator.kind == kind and tests[row] and abs(distances[row]) <= reach
         ]
-        if face.size:
+        if face.size and not self._stable_only:
             residuals, _, slopes, _ = self._locator.equations(root)
             if not abs(residuals[-1] / (slopes[-1] @ heading)) > reach:
                 candidates.append(DETERMINANT)
@@ -301,6 +322,8 @@ def _label(face: Face, condition: int) -> tuple[str, str | None]:
     """Return the kind and name of a point. Minima that switch together make one point."""
     if condition == DETERMINANT:
         return FOLD, None
+    if condition == EIGENVALUE:
+        return HOPF, None
     indicator = face.indicators[condition]
     name = None if indicator.kind in (SWITCH, THRESHOLD) else indicator.name
     return _KINDS.get(indicator.kind, indicator.kind), name

@@ -7,15 +7,21 @@ import numpy as np
 from stoichweb.analysis.bifurcations.assembly import assemble
 from stoichweb.analysis.bifurcations.axis import Axis, check_count
 from stoichweb.analysis.bifurcations.detection import UNEXPLAINED, SpecialPoint
-from stoichweb.analysis.bifurcations.envelopes import envelopes
 from stoichweb.analysis.bifurcations.naming import settled_points
+from stoichweb.analysis.bifurcations.periodic.diagram import DiagramCycles, cycles_along
 from stoichweb.analysis.bifurcations.results import Diagram
 from stoichweb.analysis.bifurcations.scan import ParameterScan
+from stoichweb.analysis.bifurcations.stable_scan import StableScan
 from stoichweb.core.arguments import model_of
-from stoichweb.core.errors import StoichwebWarning
+from stoichweb.core.errors import StoichwebWarning, TooLargeError
 from stoichweb.core.model import Model
+from stoichweb.solvers.equilibria.equilibrium import SEARCHED
 
 MAX_SAMPLES = 100_000
+_STABLE_ONLY = (
+    "The web is too large to list every equilibrium, so only stable states were followed, and "
+    "there may be others."
+)
 
 
 def bifurcations(
@@ -26,7 +32,7 @@ def bifurcations(
     It needs no starting guess, and passes through kinks. The equilibria are listed at many
     values, more finely wherever anything changes or comes close to changing, and each point is
     then solved for. A change that no point explains gives a warning, and is listed with the kind
-    "unexplained".
+    "unexplained". In a web with too many communities to list, only the stable states are followed.
 
     Parameters
     ----------
@@ -38,7 +44,8 @@ def bifurcations(
         The range, in the parameter's declared unit. It may span many decades, and the equations
         may be undefined at its ends. A point exactly at an end is not listed.
     cycles : bool
-        Whether to add the envelopes of the attracting cycles, which takes far longer.
+        Whether to follow the cycles too, stable and unstable, and solve for their points. That
+        takes far longer.
     samples : int
         The number of even steps in the first pass, from 8 to 100,000. A closed loop of equilibria
         that touches no other branch can be missed if it fits within one step.
@@ -67,18 +74,24 @@ def bifurcations(
     axis = Axis.of(model, name, low, high)
     count = check_count("samples", samples, 8, MAX_SAMPLES)
     with np.errstate(all="ignore"):
-        scan = ParameterScan(model, axis, count)
+        try:
+            scan = ParameterScan(model, axis, count)
+        except TooLargeError:
+            scan = StableScan(model, axis, count)
         special = settled_points(scan)
         branches, points = assemble(scan, special)
-    doubts = doubts_about(scan, special)
-    for doubt in doubts:
-        warnings.warn(doubt, StoichwebWarning, stacklevel=2)
-    complete = scan.complete and not doubts
-    limits = (axis.low, axis.high)
-    found = envelopes(model, axis, branches, points) if cycles else ()
-    return Diagram(
-        model, axis.name, limits, branches, points, complete, doubts, axis.floor, cycles, found
+        found = cycles_along(model, axis, branches, points) if cycles else DiagramCycles()
+    faults = doubts_about(scan, special) + found.faults
+    for fault in faults:
+        warnings.warn(fault, StoichwebWarning, stacklevel=2)
+    how = _STABLE_ONLY if scan.stable_only else SEARCHED
+    notes = (*faults, *found.limits, *([] if scan.complete else [how]))
+    stable, unstable = (
+        tuple(each for each in found.branches if each.verdict == verdict)
+        for verdict in ("stable", "unstable")
     )
+    at_rest = (model, axis.name, (axis.low, axis.high), branches, points)
+    return Diagram(*at_rest, not notes, notes, axis.floor, cycles, stable, unstable, found.points)
 
 
 def doubts_about(scan: ParameterScan, points: list[SpecialPoint]) -> tuple[str, ...]:

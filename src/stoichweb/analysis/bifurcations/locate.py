@@ -25,6 +25,8 @@ _RANK, _REGULAR = 1e-11, 1e-6
 # What is this small beside its neighbours, or its own start, is the rounding of an exact zero.
 _ZERO = 1e-14
 _UNDERFLOW = 1e-290
+# Up to this size, each cofactor is a determinant of its own, which keeps exact zeros.
+_SMALL = 12
 
 
 @dataclass(frozen=True)
@@ -98,6 +100,12 @@ class Locator:
             root = replace(root, eigenvalue=eigenvalue).at(unknowns)
         return None
 
+    def turns_back(self, root: Root) -> bool:
+        """Say whether a branch turns back at a kink: the determinant changes its sign there."""
+        (state, columns, choices), n = self.arguments(root), root.face.size
+        sides = [root.face.linearize(state, columns, c)[2] for c in (choices, other_side(root))]
+        return bool(np.linalg.slogdet(np.array(sides)[:, :n, :n])[0].prod() < 0)
+
     def equations(self, root: Root) -> tuple[Floats, Floats, Floats, complex]:
         """Return the residuals, their magnitudes, their slopes, and the eigenvalue followed."""
         face, n, arguments = root.face, root.face.size, self.arguments(root)
@@ -126,6 +134,15 @@ class Locator:
         )
 
 
+def other_side(root: Root) -> Ints:
+    """Return the choices across the kink on which a point lies, if it is a switch."""
+    choices = root.choices.copy()
+    if root.condition >= 0 and (tie := root.face.indicators[root.condition].tie):
+        k, a, b = tie
+        choices[k] = a + b - choices[k]
+    return choices
+
+
 def eigenvectors(matrix: Floats, near: complex) -> tuple[complex, Any, Any]:
     """Return the nearest eigenvalue, and its left and right vectors with ``left @ right == 1``."""
     (values, transposed), (rights, lefts) = np.linalg.eig(np.stack([matrix, matrix.T]))
@@ -135,8 +152,15 @@ def eigenvectors(matrix: Floats, near: complex) -> tuple[complex, Any, Any]:
 
 
 def cofactors(matrix: Floats) -> Floats:
-    """The determinant's derivative by each entry, which holds for a singular matrix too."""
+    """The determinant's derivative by each entry, which holds for a singular matrix too.
+
+    That of a large matrix is found only up to a positive factor, from its singular values.
+    """
     n = len(matrix)
+    if n > _SMALL:
+        left, values, right = np.linalg.svd(matrix)
+        shares = np.append(values[-1] / _or_one(values[:-1]), 1)
+        return np.asarray(np.linalg.det(left @ right) * ((left * shares) @ right).ravel())
     copies = np.tile(matrix, (n, n, 1, 1))
     copies[np.arange(n), :, np.arange(n)] = np.eye(n)
     return np.asarray(np.linalg.det(copies).ravel())

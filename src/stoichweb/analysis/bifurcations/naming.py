@@ -9,7 +9,7 @@ from stoichweb.analysis.bifurcations import detection as kinds
 from stoichweb.analysis.bifurcations.axis import Axis, columns_at
 from stoichweb.analysis.bifurcations.detection import End, SpecialPoint, coincide, find_points
 from stoichweb.analysis.bifurcations.faces import SWITCH, THRESHOLD
-from stoichweb.analysis.bifurcations.locate import Root, eigenvectors
+from stoichweb.analysis.bifurcations.locate import Locator, Root, eigenvectors
 from stoichweb.analysis.bifurcations.samples import evaluate_tests
 from stoichweb.analysis.bifurcations.scan import ParameterScan
 from stoichweb.analysis.bifurcations.thresholds import name_thresholds
@@ -41,7 +41,12 @@ def settled_points(scan: ParameterScan) -> list[SpecialPoint]:
     # At an end of the range the equations may be singular, and nothing beyond it is asked for.
     points = [each for each in points if each.is_solved or 0 < each.ends[0].interval < last]
     for point in points:
-        _rename(point, points)
+        if not scan.stable_only:
+            _rename(point, points)
+        elif point.kind == kinds.CROSSING:  # two branches that cross exchange their stability
+            point.kind = kinds.TRANSCRITICAL if len(point.ends) == 2 else kinds.PITCHFORK
+        elif point.kind == SWITCH and Locator(scan.model, [scan.axis]).turns_back(point.root):
+            point.kind = kinds.SWITCH_FOLD
     return name_thresholds(scan, points)
 
 
@@ -77,6 +82,7 @@ def _lacking(scan: ParameterScan, points: list[SpecialPoint]) -> list[SpecialPoi
         point
         for point in points
         if point.is_solved
+        and not scan.stable_only
         and len(point.ends) < expected.get(point.kind, 0)
         and scan.axis.is_inside(point.value, point.precision)
     ]

@@ -8,7 +8,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from stoichweb.analysis.cycles import CycleBranch
+from stoichweb.analysis.bifurcations.periodic.results import (
+    CYCLE_POINT_FIELDS,
+    POINT_COLUMNS,
+    CycleBranch,
+    CyclePoint,
+    cycle_row,
+    outline_of,
+    some_rows,
+)
 from stoichweb.core.display.frames import data_frame, series, side_by_side
 from stoichweb.core.display.plottable import Plottable
 from stoichweb.core.display.tables import Table, Tabular, format_cell
@@ -19,14 +27,12 @@ from stoichweb.core.names import free_name
 from stoichweb.core.numerics.arrays import Floats
 from stoichweb.core.system import columns_of, system_of
 from stoichweb.solvers.equilibria import readings
-from stoichweb.solvers.equilibria.equilibrium import SEARCHED, Equilibrium
+from stoichweb.solvers.equilibria.equilibrium import Equilibrium
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from stoichweb.analysis.boundaries import Curve
-
-_POINT_COLUMNS = ["kind", "species", "community", "stability", "details"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -194,7 +200,7 @@ class BifurcationPoint(Tabular):
 
     def _table(self) -> Table:
         notes = [f"Precision: {self.precision:.1g}"]
-        header = [self.parameter, *_POINT_COLUMNS]
+        header = [self.parameter, *POINT_COLUMNS]
         return Table(f"Bifurcation point of {self.model!r}", header, [_row(self)], notes)
 
 
@@ -243,9 +249,12 @@ class Diagram(Tabular, Plottable):
         Those inside the range, on stable and unstable branches alike, in order of value.
     complete : bool
         True if the equilibria were enumerated at every sample and every change is explained.
-        False if they were searched for, as in transcendental equations.
-    cycles : tuple of CycleBranch
-        The envelopes of the attracting cycles, if they were asked for.
+        False if they were searched for, as in transcendental equations, or if a branch of cycles
+        was not followed to its end.
+    cycles, unstable_cycles : tuple of CycleBranch
+        If cycles were asked for: those that attract and can't be invaded, and the others.
+    cycle_points : tuple of CyclePoint
+        The points at which those meet, end or change their stability, in order of value.
 
     Examples
     --------
@@ -259,11 +268,13 @@ class Diagram(Tabular, Plottable):
     branches: tuple[Branch, ...]
     points: tuple[BifurcationPoint, ...]
     complete: bool
-    _doubts: tuple[str, ...]
+    _notes: tuple[str, ...]
     # Values this close to zero are as close as the samples come.
     _floor: float
     _sought_cycles: bool
     cycles: tuple[CycleBranch, ...] = ()
+    unstable_cycles: tuple[CycleBranch, ...] = ()
+    cycle_points: tuple[CyclePoint, ...] = ()
 
     @property
     def stable_points(self) -> tuple[BifurcationPoint, ...]:
@@ -277,7 +288,8 @@ class Diagram(Tabular, Plottable):
         ----------
         what : str
             "points" gives a row for each point. "branches" gives a row for each value of each
-            branch, with the branch's index in the column "branch".
+            branch, with the branch's index in the column "branch". "cycle_points" and "cycles" do
+            the same for the cycles, with the unstable ones last.
 
         Returns
         -------
@@ -289,7 +301,14 @@ class Diagram(Tabular, Plottable):
         >>> diagram.to_pandas()["kind"].tolist()
         ['transcritical', 'hopf', 'switch']
         """
-        if check_table(what, ("points", "branches")) == "points":
+        check_table(what, ("points", "branches", "cycle_points", "cycles"))
+        if what == "cycles":
+            return stacked([*self.cycles, *self.unstable_cycles], "branch")
+        if what == "cycle_points":
+            records = [point.to_pandas().to_dict() for point in self.cycle_points]
+            fields = [*CYCLE_POINT_FIELDS, "present"]
+            return data_frame(self.model, records, columns=fields, varied=[self.parameter])
+        if what == "points":
             own, states = map(dict.fromkeys, ([*_RECORDED, "present"], self.model.state_names))
             rows, columns = [*map(_record, self.points)], [*side_by_side(own, states, {})]
             return data_frame(self.model, rows, columns=columns, varied=[self.parameter])
@@ -304,18 +323,26 @@ class Diagram(Tabular, Plottable):
             if each.verdict == "stable"
         ]
         notes = [
-            *([] if self.points else ["There are no points."]),
+            *([] if self.points or self.cycle_points else ["There are no points."]),
             *(stable or ["No branch is stable."]),
-            *(f"Cycles at the values tried {self._extent(each.values)}" for each in self.cycles),
+            *map(self._about_cycles, self.cycles + self.unstable_cycles),
             *(
                 ["No attracting cycle was found."]
                 if self._sought_cycles and not self.cycles
                 else []
             ),
-            *(self._doubts or ([] if self.complete else [SEARCHED])),
+            *self._notes,
         ]
-        rows = [_row(point) for point in self.points]
-        return Table(title, [self.parameter, *_POINT_COLUMNS], rows, notes)
+        listed = [(point.value, _row(point)) for point in self.points]
+        listed += [(point.value, cycle_row(point)) for point in self.cycle_points]
+        rows = [row for _, row in sorted(listed, key=lambda each: each[0])]
+        return Table(title, [self.parameter, *POINT_COLUMNS], rows, notes)
+
+    def _about_cycles(self, branch: CycleBranch) -> str:
+        extent = self._extent(outline_of(branch, self.model.state_names[0])[0])
+        periods = "{:.4g} to {:.4g}".format(*branch.period[[0, -1]])
+        parts = ["+".join(branch.present), f"period {periods}", f"ends: {', '.join(branch.ends)}"]
+        return f"{branch.verdict.capitalize()} cycles {extent}: {'; '.join(filter(None, parts))}"
 
     def _extent(self, values: Floats) -> str:
         first, last = (value if abs(value) > self._floor else 0 for value in values[[0, -1]])
@@ -330,7 +357,7 @@ def check_table(what: str, tables: tuple[str, ...]) -> str:
 
 
 def stacked(
-    parts: Sequence[Branch | Curve], column: str, empty: Sequence[str] = ()
+    parts: Sequence[Branch | Curve | CycleBranch], column: str, empty: Sequence[str] = ()
 ) -> pd.DataFrame:
     """Return the tables of some parts as one, with each part's index in a new column."""
     frames = [each.to_pandas() for each in parts]
@@ -356,10 +383,3 @@ def read_along(model: Model, varied: Mapping[str, Floats], states: Floats, name:
     if name in varied:
         return varied[name]
     return readings.quantity(system_of(model), name, states, columns_of(model, varied))
-
-
-def some_rows(columns: list[Floats]) -> list[list[float]]:
-    """Return a few rows of a long table, from its first to its last."""
-    shown = np.unique(np.linspace(0, len(columns[0]) - 1, 7).round().astype(int))
-    rows: list[list[float]] = np.array(columns).T[shown].tolist()
-    return rows

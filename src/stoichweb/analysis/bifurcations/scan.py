@@ -12,6 +12,7 @@ from stoichweb.core.system import system_of
 from stoichweb.solvers.equilibria.driver import solve_one
 from stoichweb.solvers.equilibria.equilibrium_sets import not_isolated
 from stoichweb.solvers.equilibria.roots.find import RootSet, chunk_size, find_roots
+from stoichweb.solvers.equilibria.roots.points import Roots
 from stoichweb.solvers.equilibria.roots.residuals import residuals_of
 
 # Changes are cornered to this relative width, and Newton's method does the rest. Much closer,
@@ -25,6 +26,8 @@ _EXTRA_SAMPLES = 20_000
 
 class ParameterScan:
     """The links of every face, over a grid of values that grows."""
+
+    stable_only = False
 
     def __init__(self, model: Model, axis: Axis, count: int) -> None:
         self.model, self.axis = model, axis
@@ -104,7 +107,11 @@ class ParameterScan:
         roots = roots.take(roots.isolated & ~crowded[roots.member])
         self._budget -= len(values) + len(roots) // 10
         self.grid = np.sort(np.concatenate([self.grid, values[~crowded]]))
+        self._keep(roots, values)
+        return values[crowded]
 
+    def _keep(self, roots: Roots, values: Floats) -> None:
+        """Measure some roots, whose members are positions in ``values``, and file them by face."""
         system = system_of(self.model)
         absent = (roots.states == 0) & residuals_of(system).divided
         left = np.ones(len(roots), dtype=bool)
@@ -118,7 +125,6 @@ class ParameterScan:
             new = FaceSamples.of(face, own, value, columns_at(self.model, [self.axis], [value]))
             joined = FaceSamples.join([self._samples[face], new]) if face in self._samples else new
             self._samples[face] = joined.take(np.argsort(joined.value, kind="stable"))
-        return values[crowded]
 
     def _refuse_continua(self, values: Floats) -> None:
         """A continuum over a stretch of values has no branches to draw."""

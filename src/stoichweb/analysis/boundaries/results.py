@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from stoichweb.analysis.bifurcations.periodic.results import some_rows
 from stoichweb.analysis.bifurcations.results import (
     check_table,
     community,
     read_along,
-    some_rows,
     stacked,
 )
 from stoichweb.core.display.frames import data_frame, side_by_side

@@ -21,7 +21,7 @@ from stoichweb.analysis.bifurcations.locate import EIGENVALUE, Locator, Root, co
 from stoichweb.analysis.bifurcations.naming import has_line
 from stoichweb.analysis.boundaries.plane import Plane
 from stoichweb.core.model import Model
-from stoichweb.core.numerics.arrays import Floats, Ints
+from stoichweb.core.numerics.arrays import Floats
 from stoichweb.core.system import system_of
 
 # Lengths in the unit square: the steps, and how far a vertex may lie from its prediction.
@@ -168,13 +168,9 @@ class CurveContinuation:
         """Return what a solved point is, or None if it is not feasible or not on its branch."""
         if not self.is_feasible(root):
             return None
-        face, n = root.face, root.face.size
+        face = root.face
         if kind in (SWITCH, SWITCH_FOLD):
-            # The branch turns back at a kink if the determinant changes its sign there.
-            state, columns, choices = self.locator.arguments(root)
-            sides = [face.linearize(state, columns, c)[2] for c in (choices, other_side(root))]
-            signs = np.linalg.slogdet(np.array(sides)[:, :n, :n])[0]
-            return SWITCH_FOLD if signs.prod() < 0 else SWITCH
+            return SWITCH_FOLD if self.locator.turns_back(root) else SWITCH
         if root.condition >= 0 and face.indicators[root.condition].kind == INVASION:
             return CONTINUUM if self._starts_line(root, kind) else TRANSCRITICAL
         if root.condition == EIGENVALUE and (kind == HOPF) != (root.eigenvalue.imag != 0):
@@ -193,15 +189,6 @@ class CurveContinuation:
         if not abs(weights @ matrix.ravel()) <= _FEASIBLE * np.abs(weights) @ magnitudes.ravel():
             return False
         return kind_before == CONTINUUM or has_line(self._model, axes, root, invader)
-
-
-def other_side(root: Root) -> Ints:
-    """Return the choices across the kink on which a point lies, if it is a switch."""
-    choices = root.choices.copy()
-    if root.condition >= 0 and (tie := root.face.indicators[root.condition].tie):
-        k, a, b = tie
-        choices[k] = a + b - choices[k]
-    return choices
 
 
 def _along(a: Root, b: Root, share: float) -> Root:

@@ -18,14 +18,14 @@ from stoichweb.analysis.bifurcations.detection import (
 )
 from stoichweb.analysis.bifurcations.diagram import doubts_about
 from stoichweb.analysis.bifurcations.faces import INVASION, LOSS, SWITCH, face_of
-from stoichweb.analysis.bifurcations.locate import Root
+from stoichweb.analysis.bifurcations.locate import Root, other_side
 from stoichweb.analysis.bifurcations.naming import settled_points
 from stoichweb.analysis.bifurcations.samples import spectrum
 from stoichweb.analysis.bifurcations.scan import ParameterScan
 from stoichweb.analysis.boundaries.codimension_two import codimension_two
 from stoichweb.analysis.boundaries.plane import Plane
 from stoichweb.analysis.boundaries.results import Boundaries, BoundaryPoint, Curve
-from stoichweb.analysis.boundaries.tracing import CurveContinuation, Vertex, other_side
+from stoichweb.analysis.boundaries.tracing import CurveContinuation, Vertex
 from stoichweb.core.arguments import model_of
 from stoichweb.core.errors import BadTypeError, BadValueError, StoichwebWarning
 from stoichweb.core.expressions.kinks import TIED

@@ -1,0 +1,196 @@
+"""Following a branch of cycles in one direction, to its end, by pseudo-arclength continuation.
+
+References
+----------
+Keller, H. B. (1977). Numerical solution of bifurcation and nonlinear eigenvalue problems. In
+Applications of Bifurcation Theory (ed. P. H. Rabinowitz), pp. 359-384. Academic Press.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from stoichweb.analysis.bifurcations.periodic.points import (
+    INFINITE_PERIOD,
+    CycleSpecialPoint,
+    course_of,
+    decided,
+    points_between,
+    signs_of,
+)
+from stoichweb.analysis.bifurcations.periodic.shooting import RTOL, Cycle
+from stoichweb.analysis.cycles.limits import margins
+from stoichweb.core.numerics.arrays import Bools, Floats
+
+# Why a branch ends, besides at a point of its own.
+RANGE, INFEASIBLE, NEUTRAL, STALLED, BUDGET = "range", "infeasible", "neutral", "stalled", "budget"
+# It shrinks to an equilibrium, loses a species, turns back on another branch, or meets a known one.
+SHRUNK, LOST, TURNED, JOINED = "equilibrium", "lost", "turned", "joined"
+
+# Arclengths: the first, longest and shortest steps, and one so short that it may turn a corner.
+FIRST_STEP, _LONGEST, _SHORTEST, _CORNER = 5e-3, 0.25, 1e-7, 1e-4
+# A step is too long if the tangent turns by more than this, in radians.
+_TURN = 0.35
+_MOST_STEPS = 500
+# A cycle has all but vanished at this amplitude, if it was once many times larger.
+_TINY, _SHRINKAGE = 8e-3, 10
+# A species is lost once it has fallen to this share of its peak, and the value has all but stopped.
+_TRACE = 1e-4
+# Where a branch ends on another, a multiplier is at least this close to 1.
+_NEAR_ONE = 0.1
+# The period is infinite if it grows by this factor while the value and the orbit's extremes change
+# by less than these shares. For any law period ~ distance^-a with a <= 1, the value then has at
+# most `_REMAINDER` times as far again to go.
+_GROWTH, _SETTLED_VALUE, _SETTLED_SHAPE, _REMAINDER = 1.3, 1e-6, 3e-3, 4
+# A family is neutral if the value and the multiplier are still for this many steps.
+_NEUTRAL_STEPS = 9
+
+
+class Continuation:
+    """One run along a branch. It leaves the ``path`` of cycles and points, and why it ``ended``.
+
+    It lands on each of the ``targets`` that it passes, of which the first and last are the range.
+    """
+
+    def __init__(self, first: Cycle, targets: Floats, is_known: Callable[[Cycle], bool]) -> None:
+        self.shooting, self._targets, self._is_known = first.shooting, targets, is_known
+        self.path: list[Cycle | CycleSpecialPoint] = [first]
+        self.cycles = [first]
+        self._obstacle = STALLED
+
+    def run(self, step: float, budget: int) -> str:
+        """Follow the branch until it ends, or the shooting's work reaches a budget."""
+        last = decided(self.shooting.adapted(self.cycles[0]))
+        signs = signs_of(last)
+        for _ in range(_MOST_STEPS):
+            if self._is_leaving(last):
+                return RANGE
+            if self.shooting.work > budget:
+                break
+            step = min(step, _room_to_shrink(last))
+            cycle = self._step(last, step)
+            returns = cycle is not None and _returns(last, cycle, signs[0])
+            if returns and step <= FIRST_STEP:
+                return TURNED
+            if cycle is None or returns:
+                step /= 3
+                if step < _SHORTEST:
+                    return self._obstacle
+                continue
+            self.path += [*points_between(last, cycle, signs), cycle]
+            self.cycles.append(cycle)
+            signs = np.where(signs_of(cycle) != 0, signs_of(cycle), signs)
+            if ending := self._ending(cycle, has_left_neutral=bool(signs[0])):
+                return ending
+            is_easy = cycle.iterations <= 2 and _turn(last, cycle) < _TURN / 2
+            step = min(step * (2 if is_easy else 1.2 if cycle.iterations <= 3 else 0.7), _LONGEST)
+            last = decided(self.shooting.adapted(cycle))
+        return BUDGET
+
+    def _is_leaving(self, cycle: Cycle) -> bool:
+        end = self._targets[-1 if cycle.tangent[-1] > 0 else 0]
+        return bool(
+            (end - cycle.value) * np.sign(cycle.tangent[-1]) * cycle.weights[-1] < _SHORTEST
+        )
+
+    def _step(self, last: Cycle, step: float) -> Cycle | None:
+        """Return the next cycle, or None if the step was too long."""
+        self._obstacle = STALLED
+        move = step * last.direction
+        cycle = self._land(last, move)
+        if cycle is None and self._targets[0] <= last.value + move[-1] <= self._targets[-1]:
+            cycle = self._correct(last, move)
+            if cycle:
+                cycle = self._land(last, cycle.segments.unknowns - last.segments.unknowns) or cycle
+        if cycle is None or not self._targets[0] <= cycle.value <= self._targets[-1]:
+            return None
+        steps = cycle.orbit.steps
+        if (margins(cycle.orbit.field, steps.t, steps.z, steps.member, RTOL) < 0).any():
+            self._obstacle = INFEASIBLE
+            return None
+        return cycle
+
+    def _land(self, last: Cycle, move: Floats) -> Cycle | None:
+        """Go only as far as the first target, if a move passes one."""
+        shares = (self._targets - last.value) / move[-1]
+        is_apart = np.abs(self._targets - last.value) * last.weights[-1] > _SHORTEST / 2
+        passed = np.flatnonzero((shares > 0) & (shares <= 1) & is_apart)
+        if not passed.size:
+            return None
+        first = passed[shares[passed].argmin()]
+        return self._correct(last, shares[first] * move, float(self._targets[first]))
+
+    def _correct(self, last: Cycle, move: Floats, target: float | None = None) -> Cycle | None:
+        guess = last.segments.at(last.segments.unknowns + move)
+        guess = guess if target is None else replace(guess, value=target)
+        cycle = self.shooting.solve(guess, last.direction, last.weights, fixed=target is not None)
+        if cycle is None:
+            return None
+        length = np.linalg.norm(move * last.weights)
+        miss = np.linalg.norm((cycle.segments.unknowns - guess.unknowns) * last.weights)
+        is_smooth = _turn(last, cycle) < _TURN and miss < _TURN * length
+        return decided(cycle) if is_smooth or max(length, miss / 10) < _CORNER else None
+
+    def _ending(self, cycle: Cycle, *, has_left_neutral: bool) -> str | None:
+        if self._is_known(cycle):
+            return JOINED
+        largest = max(each.amplitude for each in self.cycles)
+        if cycle.amplitude < min(_TINY, largest / _SHRINKAGE):
+            return SHRUNK
+        if not has_left_neutral and len(self.cycles) > _NEUTRAL_STEPS:
+            has_grown = cycle.amplitude > _SHRINKAGE * self.cycles[0].amplitude
+            if has_grown and not any(map(course_of, self.cycles)):
+                return NEUTRAL
+        change = abs(cycle.value - self.cycles[-2].value) * cycle.weights[-1]
+        if change < _TRACE and self.lost().any():
+            return LOST
+        return self._infinite_period(cycle)
+
+    def lost(self) -> Bools:
+        """Tell which states have been falling toward zero, and have become a trace."""
+        peaks = np.array([each.bounds[1] for each in self.cycles])
+        is_at_one = _is_near_one(self.cycles[-1])
+        return np.asarray(
+            (peaks[-1] < _TRACE * peaks.max(axis=0)) & self.shooting.logged & is_at_one
+        )
+
+    def _infinite_period(self, cycle: Cycle) -> str | None:
+        """End where only the period still changes. In a canard explosion the shape does too."""
+        shorter = [i for i, each in enumerate(self.cycles) if each.period * _GROWTH < cycle.period]
+        if not shorter:
+            return None
+        window = self.cycles[shorter[-1] :]
+        change = float(np.ptp([each.value for each in window]))
+        if change > _SETTLED_VALUE * self.shooting.axis.size_at(cycle.value):
+            return None
+        if (np.abs(cycle.bounds - window[0].bounds) > _SETTLED_SHAPE * cycle.sizes).any():
+            return None
+        precision = _REMAINDER * change + 100 * RTOL * abs(cycle.value)
+        self.path.append(CycleSpecialPoint(INFINITE_PERIOD, cycle.value, precision, cycle))
+        return INFINITE_PERIOD
+
+
+def _returns(last: Cycle, cycle: Cycle, side_of_one: float) -> bool:
+    """Say whether a step turns back where a multiplier only touches 1: on the parent branch."""
+    touches = side_of_one * signs_of(cycle)[0] >= 0 and _is_near_one(cycle)
+    return touches and course_of(last) * course_of(cycle) < 0
+
+
+def _is_near_one(cycle: Cycle) -> bool:
+    return bool(np.abs(cycle.multipliers - 1).min() < _NEAR_ONE)
+
+
+def _turn(a: Cycle, b: Cycle) -> float:
+    """Return the angle between two cycles' tangents."""
+    first, second = a.tangent * a.weights, b.tangent * a.weights
+    return math.acos(min(first @ second / np.linalg.norm(first) / np.linalg.norm(second), 1))
+
+
+def _room_to_shrink(cycle: Cycle) -> float:
+    """Return the step over which a cycle would lose half its size: it mustn't pass through zero."""
+    z = cycle.segments.z
+    radius = cycle.segments.vector(z - z.mean(axis=1, keepdims=True)) * cycle.weights
+    shrinkage = -radius @ (cycle.direction * cycle.weights)
+    return float(0.5 * radius @ radius / shrinkage) if shrinkage > 0 else math.inf
