@@ -5,10 +5,17 @@ other module is private, and may change in any release.
 """
 
 from stoichweb import models, plot, symbolic
-from stoichweb.analysis.bifurcations import BifurcationPoint, Branch, Diagram, bifurcations
+from stoichweb.analysis.bifurcations import (
+    BifurcationPoint,
+    Branch,
+    CycleBranch,
+    CyclePoint,
+    Diagram,
+    bifurcations,
+)
 from stoichweb.analysis.boundaries import Boundaries, BoundaryPoint, Curve, boundaries
 from stoichweb.analysis.checks import ModelCheck, ModelProblem, check
-from stoichweb.analysis.cycles import CycleBranch, LimitCycle, NoCycleError, limit_cycle
+from stoichweb.analysis.cycles import LimitCycle, NoCycleError, limit_cycle
 from stoichweb.analysis.fitting import Fit, FitError, fit
 from stoichweb.analysis.indices import BatchTrophicIndices, TrophicIndices, trophic_indices
 from stoichweb.analysis.long_run import (
@@ -156,6 +163,7 @@ __all__ = [
     "NoLongRunError",
     "attractors",
     "long_run",
+    "CyclePoint",
     # Modules
     "models",
     "plot",
