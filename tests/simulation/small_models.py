@@ -3,6 +3,7 @@
 import warnings
 
 import numpy as np
+import pytest
 
 import stoichweb as sw
 from stoichweb.core.system import system_of
@@ -74,3 +75,6 @@ class ClosedLoop(sw.Model):
             "H": 0.6 * grazing - 0.2 * v.H,
             "W": 0.4 * grazing + 0.2 * v.H - 0.5 * v.W,
         }
+
+
+python_only = pytest.mark.parametrize("path", ["python"], indirect=True)

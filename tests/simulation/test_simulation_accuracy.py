@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import sympy
 from scipy.integrate import solve_ivp
-from simulation.small_models import BOTH_WAYS, METHODS, ClosedLoop, one_state, signed
+from simulation.small_models import BOTH_WAYS, METHODS, ClosedLoop, one_state, python_only, signed
 
 import stoichweb as sw
 from stoichweb import models
@@ -27,6 +27,7 @@ def logistic(t):
         (one_state(lambda v: sympy.cos(v.t) - v.x, signed), 0.5, (np.sin(4) + np.cos(4)) / 2),
     ],
 )
+@python_only
 def test_the_batched_method_has_order_five(model, start, exact):
     def error(steps):
         z, h = np.full((1, 1), start), np.array([4 / steps])
@@ -45,6 +46,7 @@ def test_the_error_follows_the_tolerance(run, rtol):
     assert run(LOGISTIC, t, rtol=rtol)["x"] == pytest.approx(logistic(t), rel=30 * rtol, abs=0)
 
 
+@python_only
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method_solves_the_logistic(method):
     run = sw.simulate(LOGISTIC, 10, method=method, max_step=1)
@@ -133,6 +135,7 @@ def three_limits():
     return ThreeLimits()
 
 
+@python_only
 @pytest.mark.parametrize("method", METHODS)
 def test_switches_are_found_between_output_times(method):
     run = sw.simulate(three_limits(), [0, 5], method=method)

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 import sympy
 from scipy.integrate import odeint
-from simulation.small_models import Stiff, one_state
+from simulation.small_models import Stiff, one_state, python_only
 
 import stoichweb as sw
 from stoichweb.models import AndersenHerbivore, HallStaticChain
@@ -38,6 +38,7 @@ def test_a_grid_through_troughs_and_kinks_matches_a_tight_reference():
         assert runs["y"][i, j] == pytest.approx(np.exp(z[:, 1]), rel=3e-3, abs=0)
 
 
+@python_only
 def test_only_the_stiff_member_is_handed_over():
     runs = sw.simulate(Stiff().grid(k=[2, 1e4, 5]), [0, 10], compiled=False)
     assert runs.method.tolist() == ["batched Runge-Kutta", "LSODA", "batched Runge-Kutta"]
@@ -96,6 +97,7 @@ def test_an_executor_gives_the_serial_results(pool, monkeypatch):
     pd.testing.assert_frame_equal(serial.to_pandas(), parallel.to_pandas(), check_exact=True)
 
 
+@python_only
 def test_progress(capsys):
     sw.simulate(DECAY.grid(a=[1, 2]), 1, progress=True)
     assert "2/2" in capsys.readouterr().err
@@ -112,6 +114,7 @@ def test_progress(capsys):
         np.array([100, 20, 3]),
     ],
 )
+@python_only
 def test_initial_values_in_any_order_and_form(initial):
     clean = sw.simulate(HallStaticChain(), 1, {"P": 100.0, "H": 20.0, "C": 3.0})
     run = sw.simulate(HallStaticChain(), 1, initial)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from simulation.small_models import BOTH_WAYS, METHODS, one_state, tank
+from simulation.small_models import BOTH_WAYS, METHODS, one_state, python_only, tank
 
 import stoichweb as sw
 from stoichweb.models import AndersenHerbivore, HallGrazers, HallStaticChain
@@ -115,6 +115,7 @@ def test_taking_more_than_there_is_fails():
     assert runs["x"][2, 1] == pytest.approx(10 / np.e - 1)
 
 
+@python_only
 @pytest.mark.parametrize("method", METHODS)
 def test_extinction_removes_a_species_that_would_have_recovered(method):
     model = one_state(lambda v: (v.t - 10) * v.x)
@@ -201,18 +202,21 @@ def test_both_integrators_lose_the_same_species_at_the_same_times():
         ({"initial": 3}, "name the states"),
     ],
 )
+@python_only
 def test_bad_arguments_are_explained(options, words):
     with pytest.raises(sw.StoichwebError, match=words) as caught:
         sw.simulate(HallStaticChain(), **{"times": 10, **options})
     assert isinstance(caught.value, ValueError | TypeError)
 
 
+@python_only
 def test_noise_is_refused_as_a_function(monkeypatch):
     monkeypatch.setattr(curves, "MAX_CELLS", 30_000)
     with pytest.raises(sw.TooLargeError, match="too rough"):
         sw.simulate(DECAY, 10, forcing={"a": lambda t: 1 + np.sin(1e9 * t)})
 
 
+@python_only
 def test_more_refusals():
     with pytest.raises(ValueError, match="does nothing"):
         sw.Event(1)

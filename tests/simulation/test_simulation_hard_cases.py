@@ -13,6 +13,7 @@ from simulation.small_models import (
     Stiff,
     alone,
     one_state,
+    python_only,
     signed,
     tank,
 )
@@ -78,7 +79,9 @@ class Invadable(sw.Model):
 
 @both_ways
 @pytest.mark.parametrize("method", [None, *METHODS])
-def test_an_absent_species_stays_exactly_absent(run, method):
+def test_an_absent_species_stays_exactly_absent(run, method, path):
+    if method and path == "compiled":
+        pytest.skip("SciPy's methods are not compiled")
     found = run(Invadable(), np.linspace(0, 500, 51), method=method, rtol=1e-6)
     assert not found["A"].any()
     assert [found["R"][-1], found["B"][-1]] == pytest.approx([0.5, 0.5], rel=1e-4)
@@ -104,6 +107,7 @@ def test_a_short_pulse_of_forcing_is_not_missed(run, form):
     assert x[-1] == pytest.approx(1, abs=1e-7)
 
 
+@python_only
 @pytest.mark.parametrize("method", METHODS)
 def test_no_method_misses_a_pulse(method):
     x = alone(tank(), [0, 10_000], forcing={"a": PULSES["function"]}, method=method)["x"]
@@ -167,6 +171,7 @@ def test_an_ensemble_marks_the_same_failures(case):
     assert np.isnan(runs[quantity][0]).tolist() == [time == 0, time == 0, True]
 
 
+@python_only
 @pytest.mark.parametrize("method", METHODS)
 def test_the_trajectory_before_a_blow_up_is_right(method):
     with pytest.raises(sw.SimulationError, match="without bound") as caught:
@@ -204,6 +209,7 @@ def test_a_predator_that_nothing_holds_back():
         sw.simulate(LerouxLoreau(A=1.2, pi=0.4), 20_000)
 
 
+@python_only
 @pytest.mark.parametrize("method", ["LSODA", "RK45"])
 def test_the_step_budget_ends_a_run(method):
     with pytest.raises(sw.SimulationError, match="max_steps=200") as caught:

@@ -5,7 +5,7 @@ import pytest
 import sympy
 from numpy.testing import assert_allclose
 from scipy.integrate import solve_ivp
-from simulation.small_models import BOTH_WAYS
+from simulation.small_models import BOTH_WAYS, python_only
 from sketches import sketch
 
 import stoichweb as sw
@@ -66,6 +66,7 @@ def test_a_species_comes_back_from_a_trough_on_time(name, run):
 
 
 @pytest.mark.parametrize("name", MODELS)
+@python_only
 def test_a_cycle_through_a_trough(name):
     solution = in_logarithms(MODELS[name], 900)
     times, extremes = solution.t_events[0], np.exp(solution.y_events[0][-2:, 0])
@@ -74,6 +75,7 @@ def test_a_cycle_through_a_trough(name):
     assert_allclose([cycle.minimum["x"], cycle.maximum["x"]], sorted(extremes), rtol=1e-6)
 
 
+@python_only
 def test_saturating_intake_keeps_its_digits_for_a_rare_prey():
     assert MODELS["Ivlev"](0, [1e-30, 3])[0] == pytest.approx(-2e-30, rel=1e-14, abs=0)
 

@@ -9,19 +9,17 @@ from stoichweb.solvers.simulation.coordinates import logged_states
 from stoichweb.solvers.simulation.dormand_prince import DormandPrince, remove_rare
 from stoichweb.solvers.simulation.events import apply
 from stoichweb.solvers.simulation.flow import Flow
+from stoichweb.solvers.simulation.handover import worth_batching
 from stoichweb.solvers.simulation.outputs import Outputs
 from stoichweb.solvers.simulation.problem import Problem
 from stoichweb.solvers.simulation.record import BATCHED, Record
-
-# Fewer members than this are quicker one by one.
-FEWEST_TOGETHER = 2
 
 
 def run_together(problem: Problem, values: Columns, z: Floats, record: Record) -> list[int]:
     """Fill in the record of members that share their stops. Return those left unfinished."""
     everyone = members = np.arange(z.shape[1])
     needs_care = problem.settings.method or problem.triggers or math.isfinite(problem.stop_time)
-    if needs_care or len(members) < FEWEST_TOGETHER:
+    if needs_care or not worth_batching(len(members)):
         return list(range(len(members)))
     stops = problem.stops(take(values, 0)).tolist()
     z, current = z.copy(), list(values)

@@ -12,6 +12,7 @@ import numpy as np
 from stoichweb.core.numerics.arrays import Bools, Floats, Ints
 from stoichweb.solvers.simulation.coordinates import ABSENT, LEAST_ATOL, is_absent, logged_states
 from stoichweb.solvers.simulation.flow import Diagnostics, Flow
+from stoichweb.solvers.simulation.handover import quicker_alone
 from stoichweb.solvers.simulation.problem import Problem
 from stoichweb.solvers.simulation.record import Record
 
@@ -47,14 +48,22 @@ _INTERPOLANT = (
 )
 
 _STEPS_PER_INSPECTION = 20
-# With more steps than this to go, a stiff member is quicker on its own with a stiff solver.
-_STIFF_STEPS = 3000
+# A member is given up once that has seemed best at this many inspections more than not.
+_INSPECTIONS = 3
+# It is stuck if steps like its latest would take this many to finish.
+_STUCK = 1e6
 # The method is stable while the step times the fastest decay rate is below about 3.3.
 _NEAR_STABILITY_LIMIT = 2.0
 # The error estimate assumes smooth rates, and is far too small for a step across a kink.
 _ERROR_FACTOR_AT_KINKS = 30
 # Step control, on the logarithm of the squared error.
 _SAFETY, _GAIN, _TREND = 0.95, 0.1, 0.04
+_LEAST_FACTOR, _MOST_FACTOR, _LEAST_ERROR = 0.2, 5, 1e-12
+# The first step changes the state by this share, and is at most this share of the stretch; it is
+# at least the second share, or the third from zero, where there is no relative tolerance.
+_FIRST_STEP, _LEAST_FIRST_STEP, _FIRST_STEP_FROM_ZERO = 0.01, 1e-9, 1e-5
+# Finished members are dropped from the arrays once fewer than this share are running.
+_RUNNING_SHARE = 0.95
 
 
 class Step(NamedTuple):
@@ -119,9 +128,10 @@ class DormandPrince:
         speed = (np.abs(self._rates) / self._tolerance(z, z)).max(
             axis=0
         ) * flow.problem.settings.rtol
-        self._h = np.clip(0.01 / speed, 1e-9 * flow.span, 0.01 * flow.span)
-        # A step from zero has no relative tolerance, so the first is kept short.
-        self._h[(z[flow.deepens] == 0).any(axis=0)] = 1e-5 * flow.span
+        self._h = np.clip(
+            _FIRST_STEP / speed, _LEAST_FIRST_STEP * flow.span, _FIRST_STEP * flow.span
+        )
+        self._h[(z[flow.deepens] == 0).any(axis=0)] = _FIRST_STEP_FROM_ZERO * flow.span
 
         self.given_up: Bools = (margins < 0).any(axis=0) | ~np.isfinite(speed)
         self._t[self.given_up] = flow.span
@@ -146,7 +156,7 @@ class DormandPrince:
         """Drop finished members once that pays; until then their steps have no length."""
         running = self._t < self._flow.span
         count = np.count_nonzero(running)
-        if count < 0.95 * len(running):
+        if count < _RUNNING_SHARE * len(running):
             self.final[:, self._index[~running]] = self._z[:, ~running]
             keep = np.flatnonzero(running)
             self._flow = self._flow.of_members(keep)
@@ -168,10 +178,11 @@ class DormandPrince:
         error[(sides != self._sides).any(axis=0)] *= _ERROR_FACTOR_AT_KINKS**2
         accepted = error <= 1
         # Heeding the trend of the error saves rejected steps (Gustafsson 1991).
-        level = np.log(error + 1e-12)
+        level = np.log(error + _LEAST_ERROR)
         growth = _SAFETY * np.exp(_TREND * self._level - _GAIN * level)
         self._level = np.fmin(level, 0)
-        self._h = h * np.minimum(np.fmax(growth, 0.2), 5)  # fmax shortens a step that gave NaN
+        # fmax shortens a step that gave NaN.
+        self._h = h * np.minimum(np.fmax(growth, _LEAST_FACTOR), _MOST_FACTOR)
         if flow.problem.thresholds:
             self._aim_at_thresholds(h, new, rises, accepted)
 
@@ -179,7 +190,7 @@ class DormandPrince:
         if flow.problem.thresholds:
             failed |= accepted & self._near_plain_thresholds(new, rises)
         if steps % _STEPS_PER_INSPECTION == 0 or steps >= flow.problem.settings.max_steps:
-            failed |= self._stiff_or_stalled(
+            failed |= self._better_alone(
                 steps, h, left, (new - stage) / tolerance, rises / tolerance
             )
             failed |= flow.too_rare(t, z).any(axis=0)
@@ -202,23 +213,22 @@ class DormandPrince:
             arrival[failed] = flow.span
             self._next_output[failed] = len(self._wanted) - 1
 
-    def _stiff_or_stalled(
+    def _better_alone(
         self, steps: int, h: Floats, left: Floats, gap: Floats, rises: Floats
     ) -> Bools:
-        """Tell which members are stiff or stuck, or would run out of steps."""
-        problem = self._flow.problem
+        """Tell which members are stiff, stuck or far behind, or have run out of steps."""
+        budget = self._flow.problem.settings.max_steps
         # The last two stages are at the same time, so they measure the fastest rate (Hairer &
         # Wanner 1996, section IV.2).
         change = np.abs(rises[6] - rises[5]).max(axis=0)
         stiff = change > _NEAR_STABILITY_LIMIT * np.abs(gap).max(axis=0)
-        to_go = left / h
-        slow = to_go > problem.settings.max_steps
-        evidence = np.where(stiff & (to_go > _STIFF_STEPS), 4, np.where(slow, 1, -2))
-        self._evidence = np.maximum(self._evidence + evidence, 0)
-        hopeless: Bools = (left > 0) & (
-            (self._evidence >= 12) | (steps >= problem.settings.max_steps)
-        )
-        return hopeless
+        # On a cycle the latest step says little, so a member that isn't stiff has its mean pace.
+        pace = np.where(stiff, h, np.maximum(h, self._t / steps))
+        to_go = np.where(left > 0, np.fmin(left / pace, _STUCK), 0)
+        leaving = quicker_alone(steps, to_go, stiff) | (left > _STUCK * h)
+        self._evidence = np.where(leaving, self._evidence + 1, np.maximum(self._evidence - 1, 0))
+        alone: Bools = (left > 0) & ((self._evidence >= _INSPECTIONS) | (steps >= budget))
+        return alone
 
     def _interpolate(self, h: Floats, arrival: Floats, rises: Floats) -> None:
         """Fill in every output that the members' steps have passed."""

@@ -1,0 +1,38 @@
+"""When members of an ensemble are quicker one by one than side by side.
+
+Costs are in rough microseconds. They come from counts and not from a clock, so that the results
+don't depend on how busy the computer is.
+"""
+
+import numpy as np
+
+from stoichweb.core.numerics.arrays import Bools, Floats
+
+# One step side by side: NumPy's calls, however few the members, and then each member's share.
+BATCHED_STEP = 300.0
+_SHARE_OF_A_STEP = 0.5
+# One member alone: its start, and LSODA's work for each step that it would take side by side.
+_RUN, _STEP_ALONE = 500.0, 20.0
+# A stiff member takes about as long as that many steps, however many an explicit method needs.
+_STEPS_IF_STIFF = 300
+
+
+def worth_batching(members: int) -> bool:
+    """Tell whether there are enough members to share the cost of NumPy's calls."""
+    return members * _STEP_ALONE > BATCHED_STEP
+
+
+def quicker_alone(steps: int, to_go: Floats, stiff: Bools) -> Bools:
+    """Tell which members to start again alone, given the steps so far and each one's to go.
+
+    They are the stiff ones with far to go, and the few stragglers that the rest would wait for.
+    """
+    alone = _RUN + _STEP_ALONE * np.where(stiff, _STEPS_IF_STIFF, steps + to_go)
+    leaving = alone < _SHARE_OF_A_STEP * to_go
+    order = np.argsort(-np.where(leaving, np.inf, to_go))
+    # The cost in all if the first few leave, for each number of them.
+    extra = np.append(0, np.cumsum((alone - _SHARE_OF_A_STEP * to_go)[order]))
+    costs = extra + BATCHED_STEP * np.append(to_go[order], 0)
+    first = np.count_nonzero(leaving)
+    leaving[order[: first + costs[first:].argmin()]] = True
+    return leaving
