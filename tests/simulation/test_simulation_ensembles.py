@@ -82,7 +82,10 @@ def test_each_member_stops_for_its_own_pulse(copies):
 @pytest.mark.parametrize(
     "pool", [ThreadPoolExecutor, lambda _: ProcessPoolExecutor(1, get_context("spawn"))]
 )
-def test_an_executor_gives_the_serial_results(pool, monkeypatch):
+def test_an_executor_gives_the_serial_results(pool, monkeypatch, path):
+    if path == "compiled" and pool is not ThreadPoolExecutor:
+        pytest.skip("a new process would spend seconds on importing Numba")
+
     class Local(AndersenHerbivore):
         """Workers can't import this, nor unpickle the lambda."""
 

@@ -204,6 +204,7 @@ def test_using_up_the_whole_budget_is_no_error(run, rtol):
     assert found["P"][-1] == pytest.approx(20 / 0.015, rel=100 * rtol)
 
 
+@python_only
 def test_a_predator_that_nothing_holds_back():
     with pytest.raises(sw.SimulationError, match="without bound"):
         sw.simulate(LerouxLoreau(A=1.2, pi=0.4), 20_000)

@@ -138,8 +138,9 @@ def test_a_run_that_stalls_still_ends(short_segments):
         sw.simulate(AndersenHerbivore(N_T=50), [0, 1e9], max_steps=2000)
 
 
+@pytest.mark.parametrize("path", ["compiled"], indirect=True)
 def test_five_species_on_three_resources_need_no_option():
-    """Huisman & Weissing (1999), Nature 402: 407-410, figure 2."""
+    """Competition as in Huisman & Weissing (1999). In Python it takes over a million steps."""
     K = np.array(
         [[0.2, 0.05, 1, 0.05, 1.2], [0.25, 0.1, 0.05, 1, 0.4], [0.15, 0.95, 0.35, 0.1, 0.05]]
     )
@@ -154,9 +155,29 @@ def test_five_species_on_three_resources_need_no_option():
         }
 
     model = sketch(rates, "N1 N2 N3 N4 N5", pools="R1 R2 R3")
-    run = sw.simulate(model, 15_000, [0.11, 0.12, 0.13, 0.14, 0.15, 10, 10, 10])
+    run = sw.simulate(model, 15_000, [0.11, 0.12, 0.13, 0.14, 0.15, 10, 10, 10], compiled=None)
+    assert run.method.startswith("compiled")
     held = C @ [run[f"N{i}"][-100:] for i in range(1, 6)]
     assert held + [run[f"R{j}"][-100:] for j in (1, 2, 3)] == pytest.approx(10, rel=1e-6)
+
+
+def test_growth_averaged_over_a_water_column_keeps_its_digits():
+    def rate(v):
+        depth = v.x / 10
+        return v.x * (sympy.log((100 + v.a) / (100 + v.a * sympy.exp(-depth))) / depth - 0.25)
+
+    column = one_state(rate)
+    run = sw.simulate(column, 500, forcing={"a": {0: 1, 200: 100}})
+    assert run.final["x"] == pytest.approx(24.375113, rel=1e-7)
+    dim = sw.simulate(column.replace(a=20), 300)
+    assert dim.final["x"] == pytest.approx(1.2830273e-11, rel=1e-6, abs=0)
+
+
+def test_a_term_whose_digits_cannot_be_had_is_named():
+    model = one_state(lambda v: (sympy.Min(sympy.exp(v.x), 2) - 1) * (v.t - 20) / 4)
+    with pytest.raises(sw.SimulationError, match="has lost its digits") as caught:
+        sw.simulate(model, 40)
+    assert "exp(x)" in caught.value.quantity or "x" in caught.value.quantity
 
 
 def catch(above):

@@ -169,17 +169,6 @@ class BatchSimulation(Trajectories):
     def _shaped(self, flat: NDArray[Any]) -> NDArray[Any]:
         return self._layout.shaped(flat)
 
-    def _spread(self, values: Floats) -> Floats:
-        return np.broadcast_to(values, self.shape)
-
-    def _varied(self) -> dict[str, Floats]:
-        layout = self._layout
-        return {n: layout.shaped(v) for n, v in layout.varied_in(0, layout.size).items()}
-
-    @property
-    def _initial(self) -> Mapping[str, Floats]:
-        return self._layout.starts
-
     def _table(self) -> Table:
         table = self._layout.summary("Simulations of", {"status": self.status}, self.final)
         record = self._outputs.record

@@ -286,6 +286,10 @@ class TransformedEquations:
             if term.nonnegative:
                 value, size = substitute([node, magnitude(node)], self.state_nodes)
                 limits.append((name, Cause.NEGATIVE, value + self.slack * call(_FINITE, size)))
+        for term in self._equations.doubtful:
+            limits.append(
+                (term.text, Cause.INACCURATE, *substitute([term.margin], self.state_nodes))
+            )
         return [Limit(*each) for each in limits]
 
     def _compile(

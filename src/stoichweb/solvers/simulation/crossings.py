@@ -22,6 +22,8 @@ from stoichweb.solvers.simulation.problem import Problem
 _BAND, _WIDEST_BAND = 10, 1e-5
 # An event acts this share of its level past it, so that a run continued from there has crossed.
 _OVERSHOOT = 1e-13
+# An event that acts twice within this share of the run has not left its level.
+_MOMENT = 1e-9
 # The step of the difference that gives a derived quantity's slope, as a share of a typical step.
 _DIFFERENCE = 1e-6
 # Newton's method may move a crossing by this share of the time that it took to get there.
@@ -59,6 +61,8 @@ class Levels:
         self._sizes = np.where([logged[i] for i in self.quantities], 1.0, np.abs(self._levels))
         self._sizeless = self._sizes == 0
         self._band = min(_BAND * problem.settings.rtol, _WIDEST_BAND) * self._is_trigger
+        self._acted_at = np.full(len(rows), np.nan)
+        self._moment = _MOMENT * (problem.times[-1] - problem.times[0])
         self.armed: Bools = self.gaps(flow, 0.0, z)[:, 0] >= 0
 
     def gaps(self, flow: Flow, elapsed: float | Floats, z: Floats) -> Floats:
@@ -82,10 +86,14 @@ class Levels:
         self.armed &= self._is_trigger | (gaps >= 0)
         return np.array([gaps < -bands, at_level & (slopes < 0)]) & self.armed & self._is_trigger
 
-    def acted(self, rows: Bools, before: Floats, after: Floats) -> None:
-        """Disarm rows whose events have acted, unless these moved them back to their levels."""
-        moved_back = (after[:, 0] > before) & (after[:, 0] >= -self._band * self._sizes)
-        self.armed[rows] = moved_back[rows]
+    def acted(self, rows: Bools, t: float, before: Floats, after: Floats) -> None:
+        """Disarm rows whose events have acted, unless these put them back at their levels.
+
+        Such an event acts again at once, and goes on until that is seen to be chatter.
+        """
+        put_back = (after > before) | (t - self._acted_at <= self._moment)
+        self.armed[rows] = (put_back & (after >= -self._band * self._sizes))[rows]
+        self._acted_at[rows] = t
 
     def first_crossing(self, flow: Flow, path: Path, until: float, method: str) -> Crossing | None:
         """Follow a path up to an elapsed time, or to its first crossing before that."""

@@ -18,12 +18,24 @@ from stoichweb.solvers.simulation.record import Record
 from stoichweb.solvers.simulation.single import run_alone
 from stoichweb.solvers.simulation.switches import Switch, SwitchLog
 
+# For the choice of whether to compile: this many steps of LSODA cost as much as a member of an
+# ensemble, and more than the second number repay anything.
+_STEPS_OF_A_MEMBER, _MOST_STEPS = 30, 1e9
+
+
+class _WorthCompiling(Exception):
+    """Leaves a run that has proved long."""
+
 
 def with_path_chosen(problem: Problem, members: int) -> Problem:
     """Decide whether to compile, once, so that every worker agrees."""
     if problem.settings.compiled is None and compiled.repays(problem, members):
-        return replace(problem, settings=problem.settings._replace(compiled=True))
+        return _compiling(problem)
     return problem
+
+
+def _compiling(problem: Problem) -> Problem:
+    return replace(problem, settings=problem.settings._replace(compiled=True))
 
 
 def run_one(
@@ -34,8 +46,16 @@ def run_one(
         record, stops = Record(problem, 1), problem.stops(values)
         if not len(compiled.integrate(problem, np.array([values]), z[None], stops, record)):
             return record, functools.partial(_compiled_switches, problem, values, z, stops)
-    log = SwitchLog(problem)
-    return run_alone(problem, values, z, log), log.switches
+
+    def reconsider(steps_to_go: float) -> None:
+        if compiled.repays(problem, int(min(steps_to_go, _MOST_STEPS) / _STEPS_OF_A_MEMBER)):
+            raise _WorthCompiling
+
+    log, undecided = SwitchLog(problem), problem.settings.compiled is None
+    try:
+        return run_alone(problem, values, z, log, reconsider if undecided else None), log.switches
+    except _WorthCompiling:
+        return run_one(_compiling(problem), values, z)
 
 
 def _compiled_switches(

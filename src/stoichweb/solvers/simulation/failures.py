@@ -15,6 +15,7 @@ class Cause(enum.StrEnum):
     UNBOUNDED = "grows without bound"
     TOO_RARE = "is below 1e-260, and still affects a growth rate"
     UNDEFINED = "is undefined"
+    INACCURATE = "has lost its digits to rounding"
     NO_RATE = "has no finite rate"
     TOO_FAST = "changes too fast to follow"
     SLIDING = "is sliding along a jump in the rates"
@@ -35,6 +36,8 @@ _REMEDIES = {
     Cause.TOO_RARE: "A ratio of such densities can't be computed. End earlier, or let rare species "
     "die out, as with extinction=1e-30.",
     Cause.UNDEFINED: _CHECK_DIVISIONS,
+    Cause.INACCURATE: "This happens when a species is rare. Write the term in a form that doesn't "
+    "subtract nearly equal numbers, or let rare species die out, as with extinction=1e-9.",
     Cause.NO_RATE: _CHECK_DIVISIONS,
     Cause.TOO_FAST: "Its rate may become infinite or undefined there, or flip between two values.",
     Cause.SLIDING: "The rates on both sides push it back to the threshold (a sliding mode). Make "

@@ -180,7 +180,7 @@ class SimulationError(StoichwebError):
     time : float
         When it ended, in the model's unit of time.
     quantity : str
-        The state or derived quantity that was the cause.
+        The state, derived quantity, parameter or term that was the cause.
     trajectory : Simulation
         The run at the output times before that.
 

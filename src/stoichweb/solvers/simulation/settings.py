@@ -31,7 +31,7 @@ class Settings(NamedTuple):
     max_step: float
     max_steps: int
     method: str | None = None
-    # None until `dispatch.with_path_chosen` has decided.
+    # None while compiling has not seemed worth its time.
     compiled: bool | None = None
 
     @property

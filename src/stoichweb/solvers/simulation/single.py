@@ -6,13 +6,13 @@ grow with the steps, and a segment ends early where a level is crossed.
 
 import math
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from stoichweb.core.numerics.arrays import Bools, Floats
 from stoichweb.solvers.simulation import diagnosis
-from stoichweb.solvers.simulation.coordinates import zero_coordinates
+from stoichweb.solvers.simulation.coordinates import decode, zero_coordinates
 from stoichweb.solvers.simulation.crossings import Levels
 from stoichweb.solvers.simulation.curves import resolution
 from stoichweb.solvers.simulation.events import Change, apply
@@ -36,6 +36,8 @@ _FIRST_REACH, _REACH_AFTER_CROSSING = 1 / 16, 1.5
 _BUSY = 0.1
 # A segment is at most this many times as long as the last.
 _MOST_GROWTH = 4
+# After this many steps, the pace of a run can be told.
+_LONG = 20_000
 # Events chatter if this many in a row take less than this share of the run.
 _CHATTER_EVENTS, _CHATTER_SHARE = 100, 1e-4
 
@@ -45,10 +47,17 @@ class _Ended(Exception):
 
 
 def run_alone(
-    problem: Problem, values: Sequence[float], z: Floats, log: SwitchLog | None = None
+    problem: Problem,
+    values: Sequence[float],
+    z: Floats,
+    log: SwitchLog | None = None,
+    on_long: Callable[[float], None] | None = None,
 ) -> Record:
-    """Return the record of one member, which starts at the vector ``z``."""
-    run = _SingleRun(problem, values, z, log)
+    """Return the record of one member, which starts at the vector ``z``.
+
+    If the run proves long, ``on_long`` is told once about how many steps it has to go.
+    """
+    run = _SingleRun(problem, values, z, log, on_long)
     with np.errstate(all="ignore"):
         try:
             run.integrate()
@@ -69,8 +78,14 @@ class _SingleRun:
     """One member as it stands at the time ``_t``, and its record so far."""
 
     def __init__(
-        self, problem: Problem, values: Sequence[float], z: Floats, log: SwitchLog | None
+        self,
+        problem: Problem,
+        values: Sequence[float],
+        z: Floats,
+        log: SwitchLog | None,
+        on_long: Callable[[float], None] | None,
     ) -> None:
+        self._on_long, self._steps = on_long, 0
         self.problem, self.record, self._log = problem, Record(problem, 1), log
         self._t, self._last = float(problem.times[0]), float(problem.times[-1])
         self._z, self._values = z.reshape(-1, 1).copy(), list(np.array(values, dtype=float))
@@ -193,6 +208,11 @@ class _SingleRun:
         wanted = np.concatenate([times[outputs] - start, [flow.span]])
         path, method, failure = self._advance(flow, wanted, stretch)
         until = failure.time - start if failure else float(path.elapsed[-1])
+        self._steps += path.steps
+        if self._on_long and self._steps >= _LONG and not failure:
+            done = start + until - times[0]
+            self._on_long(self._steps * (self._last - start - until) / done)
+            self._on_long = None
         crossing = levels.first_crossing(flow, path, until, method) if levels else None
         if self._log:
             self._log.follow(flow, path, crossing.elapsed if crossing else until)
@@ -240,7 +260,9 @@ class _SingleRun:
         return path, method, failure or self._stalled(flow, path, stretch)
 
     def _attempt(self, flow: Flow, wanted: Floats, method: str) -> tuple[Path, Failure | None]:
-        most = min(_most_steps(method), max(self.problem.settings.max_steps - self._spent, 1))
+        settings, most = self.problem.settings, _most_steps(method)
+        if settings.hard_budget:
+            most = min(most, max(settings.max_steps - self._spent, 1))
         path = advance(flow, self._z[:, 0], wanted, method, most)
         failure = diagnosis.failure_on(flow, path)
         if not failure and (path.trouble or path.steps > _most_steps(method) * _BUSY):
@@ -275,12 +297,15 @@ class _SingleRun:
             name = problem.system.quantities[triggers[0].quantity]
             raise self._fail(Failure(self._t, name, Cause.CHATTER, self._z[:, 0]))
 
+        plain = ~np.array(flow.equations.logged)  # at a level on a bound, they are just past it
+        self._z[plain] = decode(problem.system, self._z)[plain]
         before = levels.gaps(flow, elapsed, self._z)[:, 0]
         changes = [change for trigger in triggers for change in trigger.changes]
         self.record.crossings.setdefault(0, []).extend((self._t, each.event) for each in triggers)
         self._apply(changes)
         self._remove_rare()
-        levels.acted(due, before, levels.gaps(flow.with_values(self._values), elapsed, self._z))
+        after = levels.gaps(flow.with_values(self._values), elapsed, self._z)[:, 0]
+        levels.acted(due, self._t, before, after)
         if any(trigger.stop for trigger in triggers):
             raise self._stop()
         if timing_parameters(problem.system) & {c.position for c in changes if c.of_parameter}:

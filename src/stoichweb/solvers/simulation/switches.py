@@ -1,6 +1,7 @@
 """Which option of each minimum is the least, and when that changes."""
 
 import copy
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -55,6 +56,11 @@ def _options_and_sizes(system: System, k: int) -> Compiled:
     return equations.compile([*options, *map(magnitude, options)])
 
 
+def _can_be_absent(system: System) -> list[str]:
+    """The species that stay at zero."""
+    return list(itertools.compress(system.states, system.equations.divided))
+
+
 def _options(
     system: System, k: int, t: float | Floats, states: Floats, values: Columns
 ) -> list[Floats]:
@@ -77,7 +83,7 @@ def limiting_options(
     for k in system.acting_kinks(()):
         options, sizes = _options(system, k, t, states, values)
         least[k] = least_option(options, sizes, tolerance)
-    names = list(system.growth)
+    names = _can_be_absent(system)
     absent = states[[system.quantity_index(name) for name in names]] == 0
     pending = absent.any(axis=0)
     while pending.any():  # one round for each set of absent species
@@ -131,7 +137,7 @@ class SwitchLog:
     def _search(self, flow: Flow, path: Path, until: float) -> None:
         system = flow.problem.system
         gone = is_absent(path.z[:, 0])
-        absent = tuple(name for name in system.growth if gone[system.quantity_index(name)])
+        absent = tuple(name for name in _can_be_absent(system) if gone[system.quantity_index(name)])
         acting = system.acting_kinks(absent)
         self._current = {k: option for k, option in self._current.items() if k in acting}
         found = [switch for k in acting for switch in self._of_kink(k, flow, path, until)]
