@@ -70,7 +70,9 @@ class _Task(NamedTuple):
 class ODE:
     """The equations d ``coordinates`` / d ``time`` = ``rates``.
 
-    A member halts just past the first point at which one of the ``guards`` turns negative.
+    A member halts just past the first point at which one of the ``guards`` turns negative. One
+    that is negative at the start, or that jumps there at a stop, must first come back.
+
     It keeps what it compiles, so build it once, as under `per_system`. Threads can share it.
     """
 

@@ -21,7 +21,7 @@ _KERNEL = "stoichweb.solvers.simulation.compiled.kernel"
 _LOADING, _COLD = 0.8, 4.0
 _COMPILING, _COMPILING_PER_NODE = 0.1, 4e-4
 # In Python: one run of LSODA, and each step of it; and a member of an ensemble.
-_RUN, _STEP, _STEP_PER_NODE = 3e-4, 4e-6, 6e-8
+_RUN, _STEP, _STEP_PER_NODE = 6e-4, 1e-5, 1.5e-7
 _MEMBER, _MEMBER_PER_NODE = 3e-4, 3e-6
 # Whoever simulates the same equations this often is likely to go on: once the kernel is cached,
 # and before that.

@@ -12,7 +12,7 @@ from stoichweb.solvers.simulation.compiled import kernel
 from stoichweb.solvers.simulation.compiled.costs import MOST_NODES
 from stoichweb.solvers.simulation.compiled.dynamics import Dynamics
 from stoichweb.solvers.simulation.compiled.layout import CURVE, MEMBER, Status, UnsupportedError
-from stoichweb.solvers.simulation.compiled.program import widest
+from stoichweb.solvers.simulation.compiled.program import lanes_in_register
 from stoichweb.solvers.simulation.compiled.stepper import Stepper, build
 from stoichweb.solvers.simulation.curves import PiecewisePolynomial
 
@@ -21,6 +21,8 @@ from stoichweb.solvers.simulation.curves import PiecewisePolynomial
 _WORK_PER_CALL = 3_000_000
 # Fewer members than this are quicker one after another.
 _FEWEST_SIDE_BY_SIDE = 3
+# Equations this small get two registers of lanes, so that one works while the other waits.
+_FEW_NODES = 200
 _LOG_NUMBERS = 100_000
 _RUNNING = int(Status.RUNNING)
 _NO_LOG = np.empty((0, 0))
@@ -37,7 +39,8 @@ class Budget(NamedTuple):
 
 def stepper_for(dynamics: Dynamics, stiff: bool, members: int) -> Stepper | None:
     """Return a compiled method, or None if it can't be had for these equations."""
-    key = stiff, widest() if members >= _FEWEST_SIDE_BY_SIDE else 1
+    width = lanes_in_register() * (2 if dynamics.size < _FEW_NODES else 1)
+    key = stiff, width if members >= _FEWEST_SIDE_BY_SIDE else 1
     if key not in dynamics.cache:
         stepper = None
         with contextlib.suppress(UnsupportedError):

@@ -8,7 +8,8 @@ a fraction of the time that Numba would need for the same equations, and always 
 import functools
 import math
 import struct
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping
 from typing import NamedTuple
 
 import llvmlite.binding as llvm
@@ -19,6 +20,8 @@ from stoichweb.solvers.simulation.compiled.layout import UnsupportedError
 
 # The routine that works out whatever depends on constants alone. Call it when they change.
 PREPARE = "prepare"
+# LLVM's time grows faster than the length of a function, so one is cut after this many lines.
+_LONGEST_FUNCTION = 600
 
 _NUMPY_NAMES = {
     "neg": "negative",
@@ -36,7 +39,7 @@ _NUMPY_NAMES = {
 
 
 class CallIf(NamedTuple):
-    """Calls a routine if a condition holds in any lane."""
+    """Calls a routine if a variable is true in any lane."""
 
     condition: Node
     routine: str
@@ -54,10 +57,8 @@ class MachineCode(NamedTuple):
     engine: object
 
 
-@functools.cache
-def widest() -> int:
-    """Return how many lanes to use: two registers' worth, so that one works while one waits."""
-    return 16 if "+avx512f" in _processor()[1] else 8
+def lanes_in_register() -> int:
+    return 8 if "+avx512f" in _processor()[1] else 4
 
 
 @functools.cache
@@ -75,43 +76,33 @@ class Program:
 
     def __init__(self, width: int, variables: Iterable[Node], constants: Iterable[Node]) -> None:
         self._width = width
-        self._rows = {node: row for row, node in enumerate(variables)}
+        self._rows: dict[Node | int, int] = {node: row for row, node in enumerate(variables)}
         self._constants = {node.value for node in constants}
         self._prepared: dict[Node, Node] = {}
         self._declarations: dict[str, str] = {}
         self._definitions: list[str] = []
+        # The function that is being written, and how it is passed the work array.
+        self._writer = Writer(width, self._declarations)
+        self._name, self._work = "", f"{self._writer.type_of(REAL)}* %work"
 
     def define(self, name: str, statements: Iterable[Statement]) -> None:
         """Add a routine. Raise `UnsupportedError` if it calls a function that only Python has."""
-        writer = Writer(self._width, self._declarations)
-        argument = f"{writer.type_of(REAL)}* %work"
+        self._name = name
         for statement in statements:
             if isinstance(statement, str):
-                writer.lines.append(f"call void @{statement}({argument})")
+                self._writer.lines.append(f"call void @{statement}({self._work})")
             elif isinstance(statement, CallIf):
-                (holds,) = self._evaluate(writer, [statement.condition])
-                mask = writer.write(f"bitcast {writer.cast(holds, TRUTH)} to i{self._width}").name
-                label = writer.write(f"icmp ne i{self._width} {mask}, 0").name[1:]
-                writer.lines += [
-                    f"br i1 %{label}, label %{label}.then, label %{label}.next",
-                    f"{label}.then: call void @{statement.routine}({argument})",
-                    f"br label %{label}.next",
-                    f"{label}.next:",
-                ]
+                self._call_if(*statement)
             else:
-                values = self._evaluate(writer, list(statement.values()), hoist=name != PREPARE)
-                for target, value in zip(statement, values, strict=True):
-                    place = self._place(writer, target)
-                    writer.lines.append(f"store {writer.cast(value)}, {place}, align 8")
-        head = f"define void @{name}({argument}) nounwind {{"
-        self._definitions.append("\n".join([head, *writer.lines, "ret void", "}"]))
+                self._assign(statement, hoist=name != PREPARE)
+        self._end_function()
 
-    def compile(self, names: Collection[str]) -> MachineCode:
+    def compile(self, names: Collection[str], optimise: bool = True) -> MachineCode:
         """Return the machine code, with the addresses of some routines."""
         self.define(PREPARE, [{row: node for node, row in self._prepared.items()}])
         processor, features = _processor()
         target = llvm.Target.from_triple(llvm.get_process_triple())
-        machine = target.create_target_machine(processor, features, opt=1, jit=True)
+        machine = target.create_target_machine(processor, features, opt=int(optimise), jit=True)
         source = "\n".join([*self._declarations.values(), *self._definitions])
         module = llvm.parse_assembly(source, llvm.create_context())
         engine = llvm.create_mcjit_compiler(module, machine)
@@ -122,30 +113,88 @@ class Program:
         addresses = {name: engine.get_function_address(name) for name in names}
         return MachineCode(addresses, len(self._rows), engine)
 
-    def _place(self, writer: Writer, node: Node) -> str:
-        real, row = writer.type_of(REAL), self._rows.setdefault(node, len(self._rows))
-        return f"{real}* {writer.write(f'getelementptr {real}, {real}* %work, i64 {row}').name}"
+    def _end_function(self) -> None:
+        head = f"define void @{self._name}({self._work}) nounwind {{"
+        self._definitions.append("\n".join([head, *self._writer.lines, "ret void", "}"]))
+        self._writer = Writer(self._width, self._declarations)
 
-    def _evaluate(self, writer: Writer, outputs: Sequence[Node], hoist: bool = True) -> list[Lanes]:
-        outputs = inlined(outputs)
+    def _go_on_in_new_function(self) -> None:
+        name = f"part{len(self._definitions)}"
+        self._writer.lines.append(f"tail call void @{name}({self._work})")
+        self._end_function()
+        self._name = name
+
+    def _place(self, key: Node | int) -> str:
+        real, row = self._writer.type_of(REAL), self._rows.setdefault(key, len(self._rows))
+        place = self._writer.write(f"getelementptr {real}, {self._work}, i64 {row}")
+        return f"{real}* {place.name}, align 8"
+
+    def _load(self, key: Node | int) -> Lanes:
+        return self._writer.write(f"load {self._writer.type_of(REAL)}, {self._place(key)}")
+
+    def _store(self, key: Node | int, value: Lanes) -> None:
+        self._writer.lines.append(f"store {self._writer.cast(value)}, {self._place(key)}")
+
+    def _call_if(self, condition: Node, routine: str) -> None:
+        writer = self._writer
+        holds = writer.cast(self._load(condition), TRUTH)
+        mask = writer.write(f"bitcast {holds} to i{self._width}").name
+        label = writer.write(f"icmp ne i{self._width} {mask}, 0").name[1:]
+        writer.lines += [
+            f"br i1 %{label}, label %{label}.then, label %{label}.next",
+            f"{label}.then: call void @{routine}({self._work})",
+            f"br label %{label}.next",
+            f"{label}.next:",
+        ]
+
+    def _assign(self, assignments: Mapping[Node, Node], hoist: bool) -> None:
+        """Write the steps in order, and store each result once its variable is no longer read."""
+        outputs = inlined(list(assignments.values()))
+        steps = dict.fromkeys(
+            node
+            for node in in_order(outputs)
+            if node.args and not (hoist and node.inputs <= self._constants)
+        )
+        uses = Counter([*outputs, *(arg for node in steps for arg in node.args)])
+        # Values in registers; and the spare rows of those that earlier functions worked out.
         values: dict[Node, Lanes] = {}
+        spare: dict[Node, int] = {}
 
-        def value_of(node: Node) -> Lanes:
-            if node in values:
-                return values[node]
+        def use(node: Node) -> Lanes:
+            uses[node] -= 1
             if node.op != "input" and not node.args:
-                return writer.cast(_as_float(node))
-            row = node
-            if node.args:
-                row = self._prepared.setdefault(node, variable(f"prepared {len(self._prepared)}"))
-            place = self._place(writer, row)
-            values[node] = writer.write(f"load {writer.type_of(REAL)}, {place}, align 8")
+                return self._writer.cast(_as_float(node))
+            if node not in values:
+                if node in spare or not node.args:
+                    values[node] = self._load(spare.get(node, node))
+                else:
+                    row = variable(f"prepared: {len(self._prepared)}")
+                    values[node] = self._load(self._prepared.setdefault(node, row))
             return values[node]
 
-        for node in in_order(outputs):
-            if node.args and not (hoist and node.inputs <= self._constants):
-                values[node] = _step(writer, node, [value_of(arg) for arg in node.args])
-        return [value_of(node) for node in outputs]
+        def make_room() -> None:
+            if len(self._writer.lines) > _LONGEST_FUNCTION:
+                for node, value in values.items():
+                    if uses[node] and node in steps and node not in spare:
+                        self._store(spare.setdefault(node, len(spare)), value)
+                values.clear()
+                self._go_on_in_new_function()
+
+        done: set[Node] = set()
+        later = []
+        for target, output in zip(assignments, outputs, strict=True):
+            for node in in_order([output], done):
+                done.add(node)
+                if node in steps:
+                    make_room()
+                    values[node] = _step(self._writer, node, [use(arg) for arg in node.args])
+            make_room()
+            if uses[target]:
+                later.append((target, output))
+            else:
+                self._store(target, use(output))
+        for target, value in [(target, use(output)) for target, output in later]:
+            self._store(target, value)
 
 
 def _as_float(node: Node) -> float:

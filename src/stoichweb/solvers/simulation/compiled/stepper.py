@@ -43,6 +43,9 @@ from stoichweb.solvers.simulation.compiled.surfaces import Crossings
 _SAFETY, _GAIN, _MEMORY = 0.9, 0.085, 0.02
 # An error this far inside the tolerance says nothing more about the next step.
 _NEGLIGIBLE_ERROR = 1e-12
+# Optimising doubles the time to compile and saves a fifth of each step. Past this many nodes, the
+# wait matters more.
+_MOST_OPTIMISED = 400
 
 _EXP, _LOG = Function(np.exp), Function(np.log)
 
@@ -94,7 +97,7 @@ def build(dynamics: Dynamics, stiff: bool, width: int) -> Stepper:
 
     kept |= assign(v.z, v.point) | {earlier_level: level}
     program.define("keep", [only(v.row[Row.ACCEPTED], kept)])
-    code = program.compile(["enter", "attempt", "keep"])
+    code = program.compile(["enter", "attempt", "keep"], dynamics.size <= _MOST_OPTIMISED)
     abscissae = np.array(method.abscissae if dynamics.timed else (), dtype=float)
     cost = dynamics.size + code.rows
     return Stepper(tuple(code.addresses.values()), abscissae, width, cost, code)
@@ -105,9 +108,11 @@ def _define_rates(v: Variables, program: Program, crossings: Crossings) -> None:
     rates = assign(v.rates, dynamics.rates)
     program.define(RATES, [rates | crossings.at_stage])
     kept_limits = where(any_of(dynamics.breaches), ZERO, ONE)
-    survey: list[Statement] = [rates | crossings.at_end | {within: kept_limits}]
+    surveyed = rates | crossings.at_end | {within: kept_limits}
+    survey: list[Statement] = [surveyed]
     if dynamics.rare_breach:
-        suspect, breach = dynamics.rare_breach
+        (suspect,) = rows("suspect", 1)
+        surveyed[suspect], breach = dynamics.rare_breach
         program.define("inspect", [{within: where(where(suspect, breach, ZERO), ZERO, within)}])
         survey.append(CallIf(suspect, "inspect"))
     program.define(SURVEY, survey)
