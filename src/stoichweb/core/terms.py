@@ -1,6 +1,7 @@
 """The two ways in which resources combine: Liebig's minimum and the synthesizing unit."""
 
 import reprlib
+from collections.abc import Sequence
 from typing import NoReturn, TypeAlias
 
 import sympy
@@ -15,6 +16,8 @@ COLIMITED = "colimited"
 
 # What a model's methods compute with: a SymPy expression in the symbols of ``v``, or a number.
 Expression: TypeAlias = sympy.Expr | float
+# What a method of a model returns: a guild has one expression for each member.
+Term: TypeAlias = Expression | Sequence[Expression]
 
 
 class Limiting(sympy.Expr):  # type: ignore[misc]

@@ -1,10 +1,8 @@
 """Andersen, Elser & Hessen 2004: an autotroph and a herbivore in through-flow."""
 
-from typing import Any
-
 from stoichweb.core.declarations import Option, Parameter, Species, derived
 from stoichweb.core.model import Model
-from stoichweb.core.terms import limiting
+from stoichweb.core.terms import Term, limiting
 from stoichweb.core.tracing import Symbols
 
 _PRINTED = "printed: table 2"
@@ -75,33 +73,33 @@ class AndersenHerbivore(Model):
     )
 
     @derived("nutrient not in herbivores", unit="µg P/L", nonnegative=True)
-    def N_x(self, v: Symbols) -> Any:
+    def N_x(self, v: Symbols) -> Term:
         if "stoichiometric" not in (v.growth, v.conversion):
             return NotImplemented
         return v.N_T - v.q * v.y
 
     @derived("growth rate of autotroph", unit="1/day")
-    def k(self, v: Symbols) -> Any:
+    def k(self, v: Symbols) -> Term:
         if v.growth == "exponential":
             return v.k_max
         nutrient = v.N_T if v.growth == "logistic" else v.N_x
         return v.k_max * (1 - v.Q_min * v.x / nutrient)
 
     @derived("ingestion rate", unit="1/day")
-    def I(self, v: Symbols) -> Any:  # noqa: E743
+    def I(self, v: Symbols) -> Term:  # noqa: E743
         return v.I_max * v.x / (v.x_half if v.response == "type1" else v.x_half + v.x)
 
     @derived("share of the energetic growth that food quality allows", unit="1")
-    def quality(self, v: Symbols) -> Any:
+    def quality(self, v: Symbols) -> Term:
         if v.conversion == "energetic":
             return 1
         return limiting("y", carbon=1, nutrient=v.N_x / (v.q * v.x))
 
     @derived("growth rate of herbivore", unit="1/day")
-    def g(self, v: Symbols) -> Any:
+    def g(self, v: Symbols) -> Term:
         return (v.epsilon * v.I - v.r) * v.quality
 
-    def rates(self, v: Symbols) -> dict[str, Any]:
+    def rates(self, v: Symbols) -> dict[str, Term]:
         return {
             "x": (v.k - v.D) * v.x - v.I * v.y,
             "y": (v.g - v.m - v.D) * v.y,

@@ -4,11 +4,11 @@ In each model the length of the traits' tuples sets the number of grazers, and `
 them from 0.
 """
 
-from typing import Any
+from collections.abc import Sequence
 
 from stoichweb.core.declarations import Parameter, Pool, Species, derived
 from stoichweb.core.model import Model
-from stoichweb.core.terms import limiting
+from stoichweb.core.terms import Expression, Term, limiting
 from stoichweb.core.tracing import Symbols
 
 _PRINTED = "printed: table 1"
@@ -23,7 +23,7 @@ _ATTACK = "L/(µg C day)"
 _PRIORITY = {"q": (0.02, 0.04), "f": (0.004, 0.01), "e": 0.6}
 
 
-def _total(per_grazer: Any, grazers: Any) -> Any:
+def _total(per_grazer: Sequence[Expression], grazers: Sequence[Expression]) -> Expression:
     return sum(amount * G for amount, G in zip(per_grazer, grazers, strict=True))
 
 
@@ -71,49 +71,49 @@ class HallGrazers(Model):
     d = Parameter((0.15, 0.10), "loss rate of grazer", unit="1/day", source=_PRINTED)
 
     @derived("light saturation", unit="1")
-    def beta(self, v: Symbols) -> Any:
+    def beta(self, v: Symbols) -> Term:
         return v.L / (v.b + v.L)
 
     @derived("nutrient content of plant", unit=_RATIO, nonnegative=True)
-    def Q(self, v: Symbols) -> Any:
+    def Q(self, v: Symbols) -> Term:
         return (v.S - _total(v.q, v.G)) / v.A
 
     @derived("nutrient in plants", unit=_NUTRIENT)
-    def QA(self, v: Symbols) -> Any:
+    def QA(self, v: Symbols) -> Term:
         return v.Q * v.A
 
     @derived("growth rate of plant", unit="1/day")
-    def growth(self, v: Symbols) -> Any:
+    def growth(self, v: Symbols) -> Term:
         return v.u * v.beta * (1 - v.k_Q / v.Q)
 
     @derived("production per grazer", unit="1/day")
-    def production(self, v: Symbols) -> Any:
+    def production(self, v: Symbols) -> Term:
         return [
             v.e[j] * v.f[j] * v.A * limiting(f"G{j + 1}", carbon=1, nutrient=v.Q / v.q[j])
             for j in range(len(v.G))
         ]
 
     @derived("losses per grazer", unit="1/day")
-    def loss(self, v: Symbols) -> Any:
+    def loss(self, v: Symbols) -> Term:
         return v.d
 
     @derived("minimal carbon requirement, A*", unit=_CARBON)
-    def A_star(self, v: Symbols) -> Any:
+    def A_star(self, v: Symbols) -> Term:
         return [v.loss[j] / (v.e[j] * v.f[j]) for j in range(len(v.G))]
 
     @derived("minimal nutrient requirement, QA*", unit=_NUTRIENT)
-    def QA_star(self, v: Symbols) -> Any:
+    def QA_star(self, v: Symbols) -> Term:
         return [v.q[j] * v.loss[j] / (v.e[j] * v.f[j]) for j in range(len(v.G))]
 
     @derived("impact of a grazer on plant carbon", unit=_ATTACK)
-    def impact_A(self, v: Symbols) -> Any:
+    def impact_A(self, v: Symbols) -> Term:
         return v.f
 
     @derived("impact of a grazer on nutrient in plants", unit=_RATIO)
-    def impact_QA(self, v: Symbols) -> Any:
+    def impact_QA(self, v: Symbols) -> Term:
         return v.q
 
-    def rates(self, v: Symbols) -> dict[str, Any]:
+    def rates(self, v: Symbols) -> dict[str, Term]:
         return {
             "A": v.A * (v.growth - _total(v.f, v.G)),
             "G": [G * (v.production[j] - v.loss[j]) for j, G in enumerate(v.G)],
@@ -146,17 +146,17 @@ class HallGrazersRespiration(HallGrazers):
     delta = Parameter((0.07, 0.05), "death rate of grazer", unit="1/day", source=_PRINTED)
     r = Parameter((0.08, 0.07), "respiration of grazer", unit="1/day", source=_PRINTED)
 
-    def production(self, v: Symbols) -> Any:
+    def production(self, v: Symbols) -> Term:
         return respiring_production(v, v.A)
 
-    def loss(self, v: Symbols) -> Any:
+    def loss(self, v: Symbols) -> Term:
         return v.delta
 
-    def A_star(self, v: Symbols) -> Any:
+    def A_star(self, v: Symbols) -> Term:
         return [(v.loss[j] + v.r[j]) / (v.e[j] * v.f[j]) for j in range(len(v.G))]
 
 
-def respiring_production(v: Symbols, plant: Any) -> list[Any]:
+def respiring_production(v: Symbols, plant: Expression) -> list[Expression]:
     """The minimum in eq. 8, for each grazer."""
     return [
         limiting(f"G{j}", carbon=e * f * plant - r, nutrient=e * f * plant * v.Q / q)
@@ -187,10 +187,10 @@ class HallGrazersPredation(HallGrazersRespiration):
     q_P = Parameter(0.02, "nutrient content of predator", unit=_RATIO, source=_CHOSEN)
     f_P = Parameter((0.001, 0.002), "predation rate", unit=_ATTACK, source=_CHOSEN)
 
-    def Q(self, v: Symbols) -> Any:
+    def Q(self, v: Symbols) -> Term:
         return (v.S - _total(v.q, v.G) - v.q_P * v.P) / v.A
 
-    def loss(self, v: Symbols) -> Any:
+    def loss(self, v: Symbols) -> Term:
         return [delta + f_P * v.P for delta, f_P in zip(v.delta, v.f_P, strict=True)]
 
 
@@ -221,12 +221,12 @@ class HallGrazersQuota(HallGrazersRespiration):
     h = Parameter(1.4, "nutrient at which uptake saturates", unit=_NUTRIENT, source=_PRINTED)
 
     @derived("free nutrient", unit=_NUTRIENT, nonnegative=True)
-    def R(self, v: Symbols) -> Any:
+    def R(self, v: Symbols) -> Term:
         return v.S - v.QA - _total(v.q, v.G)
 
     @derived("nutrient uptake", unit="µg P/(µg C day)")
-    def uptake(self, v: Symbols) -> Any:
+    def uptake(self, v: Symbols) -> Term:
         return v.v_max * limiting("uptake", linear=v.R / v.h, saturated=1)
 
-    def rates(self, v: Symbols) -> dict[str, Any]:
+    def rates(self, v: Symbols) -> dict[str, Term]:
         return {**super().rates(v), "Q": v.uptake - v.growth * v.Q}

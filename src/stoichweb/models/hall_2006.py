@@ -1,12 +1,11 @@
 """Hall, Leibold, Lytle & Smith 2006, appendix B: an inedible producer beside an edible one."""
 
-from typing import Any
-
 import sympy
 from sympy.codegen.cfunctions import expm1, log1p
 
 from stoichweb.core.declarations import Parameter, Pool, Species, derived
 from stoichweb.core.model import Model
+from stoichweb.core.terms import Expression, Term
 from stoichweb.core.tracing import Symbols
 from stoichweb.models.hall_2004 import respiring_production
 
@@ -67,31 +66,31 @@ class InedibleProducer(Model):
     r = Parameter((0, 0), "respiration of grazer", unit="1/day", source=_CHOSEN)
 
     @derived("free nutrient", unit="µg P/L", nonnegative=True)
-    def R(self, v: Symbols) -> Any:
+    def R(self, v: Symbols) -> Term:
         in_grazers = sum(q * G for q, G in zip(v.q, v.G, strict=True))
         return v.S - v.Q * v.A_E - v.Q_I * v.A_I - in_grazers
 
     @derived("light saturation, edible", unit="1")
-    def B_E(self, v: Symbols) -> Any:
+    def B_E(self, v: Symbols) -> Term:
         return v.L / (v.b_E + v.L)
 
     @derived("light saturation, inedible", unit="1")
-    def B_I(self, v: Symbols) -> Any:
+    def B_I(self, v: Symbols) -> Term:
         return v.L / (v.b_I + v.L)
 
     @derived("growth rate, edible", unit="1/day")
-    def growth_E(self, v: Symbols) -> Any:
+    def growth_E(self, v: Symbols) -> Term:
         return v.u_E * v.B_E * (1 - v.k_Q / v.Q)
 
     @derived("growth rate, inedible", unit="1/day")
-    def growth_I(self, v: Symbols) -> Any:
+    def growth_I(self, v: Symbols) -> Term:
         return v.u_I * v.B_I * (1 - v.k_QI / v.Q_I)
 
     @derived("production per grazer", unit="1/day")
-    def production(self, v: Symbols) -> Any:
+    def production(self, v: Symbols) -> Term:
         return respiring_production(v, v.A_E)
 
-    def rates(self, v: Symbols) -> dict[str, Any]:
+    def rates(self, v: Symbols) -> dict[str, Term]:
         grazing = sum(f * G for f, G in zip(v.f, v.G, strict=True))
         return {
             "A_E": v.A_E * (v.growth_E - v.m_E - grazing),
@@ -124,21 +123,21 @@ class InedibleProducerShading(InedibleProducer):
     z = Parameter(5, "depth", unit="m", source=_CHOSEN)
 
     @derived("optical depth", unit="1")
-    def tau(self, v: Symbols) -> Any:
+    def tau(self, v: Symbols) -> Term:
         return v.z * (v.k * (v.A_E + v.A_I) + v.k_bg)
 
     @derived("light at the bottom", unit=_LIGHT)
-    def L_out(self, v: Symbols) -> Any:
+    def L_out(self, v: Symbols) -> Term:
         return v.L * sympy.exp(-v.tau)
 
-    def B_E(self, v: Symbols) -> Any:
+    def B_E(self, v: Symbols) -> Term:
         return _depth_average(v.b_E, v.L, v.tau)
 
-    def B_I(self, v: Symbols) -> Any:
+    def B_I(self, v: Symbols) -> Term:
         return _depth_average(v.b_I, v.L, v.tau)
 
 
-def _depth_average(b: Any, L: Any, tau: Any) -> Any:
+def _depth_average(b: Expression, L: Expression, tau: Expression) -> Expression:
     """Eq. B5, which is 0/0 in clear water: there, its Taylor series takes over."""
     surface = L / (b + L)
     absorbed = -L * expm1(-tau, evaluate=False)

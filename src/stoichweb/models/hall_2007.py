@@ -1,10 +1,8 @@
 """Hall, Shurin, Diehl & Nisbet 2007: food quality and the strength of trophic cascades."""
 
-from typing import Any
-
 from stoichweb.core.declarations import Parameter, Species, derived
 from stoichweb.core.model import Model
-from stoichweb.core.terms import limiting
+from stoichweb.core.terms import Term, limiting
 from stoichweb.core.tracing import Symbols
 
 _PRINTED = "printed: table 1"
@@ -58,27 +56,27 @@ class HallStaticChain(Model):
     q_C = Parameter(0.02, "nutrient:carbon of carnivores", unit=_RATIO, source=_PRINTED)
 
     @derived("free nutrient", unit="µg P/L", nonnegative=True)
-    def R(self, v: Symbols) -> Any:
+    def R(self, v: Symbols) -> Term:
         return v.S - v.q_P * v.P - v.q_H * v.H - v.q_C * v.C
 
     @derived("nutrient:carbon of plants", unit=_RATIO)
-    def Q(self, v: Symbols) -> Any:
+    def Q(self, v: Symbols) -> Term:
         return v.q_P
 
     @derived("growth rate of plants", unit="1/day")
-    def growth(self, v: Symbols) -> Any:
+    def growth(self, v: Symbols) -> Term:
         return v.r * v.R
 
     @derived("plants eaten per herbivore", unit="1/day")
-    def intake(self, v: Symbols) -> Any:
+    def intake(self, v: Symbols) -> Term:
         return v.a * v.P
 
     @derived("production per herbivore", unit="1/day")
-    def production(self, v: Symbols) -> Any:
+    def production(self, v: Symbols) -> Term:
         digested = v.e * v.intake
         return limiting("H", carbon=digested - v.sigma, nutrient=digested * v.Q / v.q_H)
 
-    def rates(self, v: Symbols) -> dict[str, Any]:
+    def rates(self, v: Symbols) -> dict[str, Term]:
         return {
             "P": v.P * v.growth - v.intake * v.H,
             "H": v.H * (v.production - v.m - v.a_C * v.C),
@@ -114,8 +112,8 @@ class HallDynamicChain(HallStaticChain):
     R = None  # type: ignore[assignment]
 
     @derived("nutrient:carbon of plants", unit=_RATIO, nonnegative=True)
-    def Q(self, v: Symbols) -> Any:
+    def Q(self, v: Symbols) -> Term:
         return (v.S - v.q_H * v.H - v.q_C * v.C) / v.P
 
-    def growth(self, v: Symbols) -> Any:
+    def growth(self, v: Symbols) -> Term:
         return v.r * (1 - v.k_Q / v.Q)

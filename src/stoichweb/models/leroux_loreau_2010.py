@@ -1,9 +1,8 @@
 """Leroux & Loreau 2010: consumers that recycle nutrient as well as eat."""
 
-from typing import Any
-
 from stoichweb.core.declarations import Option, Parameter, Pool, Species, derived
 from stoichweb.core.model import Model
+from stoichweb.core.terms import Expression, Term
 from stoichweb.core.tracing import Symbols
 
 _PRINTED = "printed: fig. 2's caption"
@@ -85,30 +84,30 @@ class LerouxLoreau(Model):
     feeding = Option("lotka-volterra", "form of feeding", choices=("lotka-volterra", "donor"))
 
     @derived("uptake by producers", unit=_FLOW)
-    def f_PR(self, v: Symbols) -> Any:
+    def f_PR(self, v: Symbols) -> Term:
         return v.a_PR * v.R * _demand(v, "P")
 
     @derived("grazing", unit=_FLOW)
-    def f_HP(self, v: Symbols) -> Any:
+    def f_HP(self, v: Symbols) -> Term:
         return v.a_HP * v.P * _demand(v, "H")
 
     @derived("predation on herbivores, at full preference", unit=_FLOW)
-    def f_CH(self, v: Symbols) -> Any:
+    def f_CH(self, v: Symbols) -> Term:
         return v.a_CH * v.H * _demand(v, "C")
 
     @derived("predation on outside prey, at full preference", unit=_FLOW)
-    def f_CA(self, v: Symbols) -> Any:
+    def f_CA(self, v: Symbols) -> Term:
         return v.a_CA * v.A * _demand(v, "C")
 
     @derived("recycled nutrient", unit=_FLOW)
-    def recycling(self, v: Symbols) -> Any:
+    def recycling(self, v: Symbols) -> Term:
         return (
             v.delta_P * v.d_P * v.P
             + v.delta_H * ((1 - v.e_HP) * v.f_HP + v.d_H * v.H)
             + v.delta_C * ((1 - v.e_CH) * v.pi * v.f_CH + v.d_C * v.C)
         )
 
-    def rates(self, v: Symbols) -> dict[str, Any]:
+    def rates(self, v: Symbols) -> dict[str, Term]:
         return {
             "R": v.I - v.l * v.R - v.f_PR + v.recycling,
             "P": v.f_PR - v.d_P * v.P - v.f_HP,
@@ -117,7 +116,7 @@ class LerouxLoreau(Model):
         }
 
 
-def _demand(v: Symbols, consumer: str) -> Any:
+def _demand(v: Symbols, consumer: str) -> Expression:
     """Under donor control a flow ignores its consumer's stock, but ends with its removal."""
     if v.feeding == "donor":
         return 1 if v.has(consumer) else 0

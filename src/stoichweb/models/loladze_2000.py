@@ -1,10 +1,8 @@
 """Loladze, Kuang & Elser 2000: a producer limited by light or phosphorus, and its grazer."""
 
-from typing import Any
-
 from stoichweb.core.declarations import Parameter, Species, derived
 from stoichweb.core.model import Model
-from stoichweb.core.terms import limiting
+from stoichweb.core.terms import Term, limiting
 from stoichweb.core.tracing import Symbols
 
 TRANSCRIBED = "from a later transcription"
@@ -49,22 +47,22 @@ class LoladzeGrazer(Model):
     theta = Parameter(0.03, "P:C of grazer", unit=RATIO, source=TRANSCRIBED)
 
     @derived("P:C of producer", unit=RATIO, nonnegative=True)
-    def Q(self, v: Symbols) -> Any:
+    def Q(self, v: Symbols) -> Term:
         return (v.P - v.theta * v.y) / v.x
 
     @derived("carrying capacity", unit=CARBON)
-    def capacity(self, v: Symbols) -> Any:
+    def capacity(self, v: Symbols) -> Term:
         return limiting("x", light=v.K, nutrient=v.Q * v.x / v.q)
 
     @derived("ingestion rate", unit="1/day")
-    def intake(self, v: Symbols) -> Any:
+    def intake(self, v: Symbols) -> Term:
         return v.c * v.x / (v.a + v.x)
 
     @derived("share of the maximal efficiency that food quality allows", unit="1")
-    def quality(self, v: Symbols) -> Any:
+    def quality(self, v: Symbols) -> Term:
         return limiting("y", carbon=1, nutrient=v.Q / v.theta)
 
-    def rates(self, v: Symbols) -> dict[str, Any]:
+    def rates(self, v: Symbols) -> dict[str, Term]:
         return {
             "x": v.b * v.x * (1 - v.x / v.capacity) - v.intake * v.y,
             "y": v.y * (v.e * v.quality * v.intake - v.d),

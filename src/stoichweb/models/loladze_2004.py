@@ -1,9 +1,7 @@
 """Loladze, Kuang, Elser & Fagan 2004: two grazers that coexist on one producer."""
 
-from typing import Any
-
 from stoichweb.core.declarations import Parameter, Species
-from stoichweb.core.terms import limiting
+from stoichweb.core.terms import Term, limiting
 from stoichweb.core.tracing import Symbols
 from stoichweb.models.loladze_2000 import CARBON, RATIO, TRANSCRIBED, LoladzeGrazer
 
@@ -42,19 +40,19 @@ class LoladzeTwoGrazers(LoladzeGrazer):
     d = Parameter((0.23, 0.2), "loss rate of grazer", unit="1/day", source=TRANSCRIBED)
     theta = Parameter((0.032, 0.05), "P:C of grazer", unit=RATIO, source=TRANSCRIBED)
 
-    def Q(self, v: Symbols) -> Any:
+    def Q(self, v: Symbols) -> Term:
         return (v.P - sum(theta * y for theta, y in zip(v.theta, v.y, strict=True))) / v.x
 
-    def intake(self, v: Symbols) -> Any:
+    def intake(self, v: Symbols) -> Term:
         return [c * v.x / (a + v.x) for c, a in zip(v.c, v.a, strict=True)]
 
-    def quality(self, v: Symbols) -> Any:
+    def quality(self, v: Symbols) -> Term:
         return [
             limiting(f"y{j}", carbon=1, nutrient=v.Q / theta)
             for j, theta in enumerate(v.theta, start=1)
         ]
 
-    def rates(self, v: Symbols) -> dict[str, Any]:
+    def rates(self, v: Symbols) -> dict[str, Term]:
         grazing = sum(intake * y for intake, y in zip(v.intake, v.y, strict=True))
         return {
             "x": v.b * v.x * (1 - v.x / v.capacity) - grazing,

@@ -1,18 +1,25 @@
 """Reading what a plot needs from the results of a batch."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any
 
 from stoichweb.analysis.indices import BatchTrophicIndices
 from stoichweb.analysis.long_run import BatchLongRun
 from stoichweb.analysis.sensitivities.results import BatchSensitivities
+from stoichweb.core.batch import Batch
 from stoichweb.core.errors import BadValueError, suggest
 from stoichweb.core.system import system_of
 from stoichweb.plot.canvas import quantities
 from stoichweb.plot.colours import BLUE, GREEN, VERMILION, line_colours
 from stoichweb.plot.labels import Label, plain, symbol
 from stoichweb.plot.lines import Series
-from stoichweb.solvers.equilibria.batch_results import BatchEquilibria, BatchSteadyState
+from stoichweb.solvers.equilibria.batch_results import (
+    BatchEquilibria,
+    BatchSteadyState,
+    root_set_of,
+)
 from stoichweb.solvers.equilibria.steady import pick_steady
 
 BatchResults = (
@@ -31,6 +38,16 @@ _INDICES = {
 _OF_A_LONG_RUN = {"period": "period", "lyapunov": "Lyapunov exponent"}
 
 
+def batch_of(result: BatchResults) -> Batch:
+    """Return the batch whose parameters are a result's only axes."""
+    if result.batch is None or result.status.shape != result.batch.shape:
+        raise BadValueError(
+            "These results differ in their starts, and a plot's axes are parameters. "
+            "For outcomes by start, use sw.attractors(model).plot()."
+        )
+    return result.batch
+
+
 def series_of(result: BatchResults, names: Sequence[Any]) -> list[Series]:
     """Return the named results, or the usual ones, as arrays of the batch's shape."""
     if isinstance(result, BatchTrophicIndices):
@@ -38,7 +55,7 @@ def series_of(result: BatchResults, names: Sequence[Any]) -> list[Series]:
     if isinstance(result, BatchSensitivities):
         return _derivatives(result, names)
     if isinstance(result, BatchEquilibria):
-        result = BatchSteadyState(result.batch, pick_steady(result._found))
+        result = BatchSteadyState(result.batch, pick_steady(root_set_of(result)))
     of_run = names[0] if len(names) == 1 and names[0] in _OF_A_LONG_RUN else None
     if isinstance(result, BatchLongRun) and of_run not in (
         None,

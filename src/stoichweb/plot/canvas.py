@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from types import UnionType
 from typing import TYPE_CHECKING, Any
 
 from stoichweb.core.errors import BadTypeError, BadValueError
 from stoichweb.core.extras import require
 from stoichweb.core.model import Model
 from stoichweb.core.system import system_of
-from stoichweb.plot.colours import INK
+from stoichweb.plot.colours import INK, Colour
+from stoichweb.solvers.equilibria.equilibrium import Equilibrium
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,7 +21,7 @@ _LEGEND_ROWS = 16
 _WIDE = 60
 
 
-def check_kind(subject: Any, kinds: Any, plot: str, wanted: str) -> None:
+def check_kind(subject: object, kinds: type | UnionType, plot: str, wanted: str) -> None:
     """Refuse a first argument that a plot can't draw."""
     if not isinstance(subject, kinds):
         given = f"the class {subject.__name__}" if isinstance(subject, type) else None
@@ -50,7 +52,7 @@ def two_of(names: Sequence[str], plot: str) -> tuple[str, str]:
     return names[0], names[1]
 
 
-def axes(ax: Any) -> Any:
+def axes(ax: Axes | None) -> Axes:
     """Return the axes that were given, or those of a new figure."""
     if ax is None:
         return require("matplotlib.pyplot").subplots(figsize=(7.5, 4), layout="constrained")[1]
@@ -59,13 +61,13 @@ def axes(ax: Any) -> Any:
     return ax
 
 
-def key(ax: Any, label: str, **style: Any) -> None:
+def key(ax: Axes, label: str, **style: Any) -> None:
     """Add a line or a marker to the legend alone."""
     line = require("matplotlib.lines").Line2D([], [], label=_listed(label), **style)
     ax.add_artist(line).set_in_layout(False)
 
 
-def fill_key(ax: Any, label: str, **style: Any) -> None:
+def fill_key(ax: Axes, label: str, **style: Any) -> None:
     """Add a filled area to the legend alone."""
     patch = require("matplotlib.patches").Rectangle((0, 0), 0, 0, label=_listed(label), **style)
     patch.set(linewidth=0, transform=ax.transAxes, in_layout=False)
@@ -77,7 +79,7 @@ def _listed(label: str) -> str:
     return f" {label}" if label.startswith("_") else label
 
 
-def dot(verdict: str, colour: Any = INK, size: float = 7) -> dict[str, Any]:
+def dot(verdict: str, colour: Colour = INK, size: float = 7) -> dict[str, Any]:
     """Return the style of an equilibrium: filled if stable, open if unstable, else half."""
     return {
         "linestyle": "none",
@@ -90,7 +92,7 @@ def dot(verdict: str, colour: Any = INK, size: float = 7) -> dict[str, Any]:
     }
 
 
-def mark_equilibrium(ax: Any, equilibrium: Any, x: str, y: str) -> None:
+def mark_equilibrium(ax: Axes, equilibrium: Equilibrium, x: str, y: str) -> None:
     """Draw an equilibrium by its stability, whole even where it lies on the edge of the frame."""
     verdict = equilibrium.stability.verdict
     style = dot(verdict) | ({} if equilibrium.isolated else {"marker": "s"})
@@ -115,7 +117,7 @@ def finish(ax: Axes, xlabel: str, ylabel: str, legend: bool, *, least: int = 2) 
     return ax
 
 
-def _makes_room(ax: Any) -> bool:
+def _makes_room(ax: Axes) -> bool:
     engines = require("matplotlib.layout_engine")
     active = (engines.ConstrainedLayoutEngine, engines.TightLayoutEngine)
     return isinstance(ax.figure.get_layout_engine(), active)

@@ -1,8 +1,10 @@
 """Colours, from the colour-blind-safe schemes of Okabe and Ito and of Paul Tol."""
 
+from __future__ import annotations
+
 import itertools
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -11,6 +13,11 @@ from stoichweb.core.extras import require
 from stoichweb.core.model import Model
 from stoichweb.core.settings import whole_web
 from stoichweb.core.system import system_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Colour = str | tuple[float, ...]
 
 INK, GREY, PALE = "#222222", "#8a8a8a", "#e4e4e4"
 GREEN, VERMILION, BLUE = "#009E73", "#D55E00", "#0072B2"
@@ -62,14 +69,14 @@ def line_colours(model: Model, names: Sequence[str]) -> list[str]:
     return [own.get(name) or next(spare) for name in names]
 
 
-def tint(colour: str, share: float) -> Any:
+def tint(colour: str, share: float) -> Colour:
     """Return a colour from a scale that runs from pale (0) through itself to dark (1)."""
     rgb = np.array(require("matplotlib.colors").to_rgb(colour))
     scale = np.array([0.35 * rgb + 0.65, rgb, 0.45 * rgb]).T
     return tuple(np.interp(share, [0, 0.6, 1], channel) for channel in scale)
 
 
-def fills(ax: Any, labels: Sequence[str]) -> dict[str, Any]:
+def fills(ax: Axes, labels: Sequence[str]) -> dict[str, Any]:
     """Give each label a fill, which it keeps in the other panels of the figure."""
     reasons = {label: label.partition(" without ")[0] for label in labels}
     found: dict[str, Any] = {n: _NO_ANSWER[why] for n, why in reasons.items() if why in _NO_ANSWER}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -92,7 +93,9 @@ def _stretches(result: Simulation | LimitCycle, label: str) -> tuple[Floats, Any
     return times[order], options[order][:-1]
 
 
-def _draw_ensemble(ax: Any, runs: BatchSimulation, series: list[Series], style: Any) -> str:
+def _draw_ensemble(
+    ax: Axes, runs: BatchSimulation, series: list[Series], style: Mapping[str, Any]
+) -> str:
     series = [each._replace(rows=each.rows.reshape(-1, len(runs.t))) for each in series]
     if runs.status.size <= _MOST_LINES:
         return draw_series(ax, runs.t, series, _members(runs), style)

@@ -6,8 +6,8 @@ from stoichweb.analysis.bifurcations import Diagram
 from stoichweb.analysis.boundaries import Boundaries
 from stoichweb.analysis.fitting import Fit
 from stoichweb.analysis.long_run import Attractors, LongRun
-from stoichweb.core.errors import BadValueError
 from stoichweb.plot.basins import basins, long_run_course
+from stoichweb.plot.batches import batch_of
 from stoichweb.plot.courses import time_series
 from stoichweb.plot.diagrams import bifurcation_diagram
 from stoichweb.plot.fits import fitted_curves
@@ -36,12 +36,7 @@ def natural_plot(result: Any, *names: Any, **options: Any) -> Any:
         return bifurcation_diagram(result, *names, **options)
     if isinstance(result, Boundaries):
         return boundaries(result, *names, **options)
-    if result.batch is None or getattr(result, "shape", result.batch.shape) != result.batch.shape:
-        raise BadValueError(
-            "These results differ in their starts, and a plot's axes are parameters. "
-            "For outcomes by start, use sw.attractors(model).plot()."
-        )
-    plot: Any = regime_map if _suits_a_map(result.batch.shape, names, options) else gradient
+    plot: Any = regime_map if _suits_a_map(batch_of(result).shape, names, options) else gradient
     return plot(result, *names, **options)
 
 

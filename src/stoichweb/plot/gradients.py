@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,9 +15,9 @@ from stoichweb.core.errors import BadValueError, suggest
 from stoichweb.core.layout import layout_of
 from stoichweb.core.numerics.arrays import Floats, Ints, take
 from stoichweb.core.system import system_of
-from stoichweb.plot.batches import BATCH_RESULTS, BatchResults, series_of
+from stoichweb.plot.batches import BATCH_RESULTS, BatchResults, batch_of, series_of
 from stoichweb.plot.canvas import axes, check_kind, dot, finish, key, quantities
-from stoichweb.plot.colours import GREY, line_colours, tint
+from stoichweb.plot.colours import GREY, Colour, line_colours, tint
 from stoichweb.plot.labels import Label, axis_label, shared_axis, symbol
 from stoichweb.plot.lines import (
     cell_edges,
@@ -27,7 +28,11 @@ from stoichweb.plot.lines import (
     some_of,
 )
 from stoichweb.solvers.equilibria import readings
-from stoichweb.solvers.equilibria.batch_results import BatchEquilibria, BatchSteadyState
+from stoichweb.solvers.equilibria.batch_results import (
+    BatchEquilibria,
+    BatchSteadyState,
+    root_set_of,
+)
 from stoichweb.solvers.stability.verdicts import VERDICTS
 
 if TYPE_CHECKING:
@@ -79,7 +84,7 @@ def gradient(
     'plant trophic index, PTI'
     """
     check_kind(result, BatchResults, "gradient", BATCH_RESULTS)
-    batch = result.batch
+    batch = batch_of(result)
     along, positions, members = _arrange(batch, along)
     x = np.sort(batch.varied[along])
     is_scatter = layout_of(batch).paired and len(batch.varied) > 1
@@ -123,13 +128,13 @@ def _arrange(batch: Batch, along: str | None) -> tuple[str, Ints, list[str]]:
             f"{second} has {len(varied[second]):,} values, and the limit is {_MOST_LINES:,} lines. "
             "Use fewer, or sw.plot.regime_map."
         )
-    positions = np.arange(layout_of(batch).size).reshape(batch.shape)
+    positions = np.arange(math.prod(batch.shape)).reshape(batch.shape)
     rising = np.argsort(varied[second], kind="stable")
     rows = np.moveaxis(positions, list(varied).index(along), 1)[np.ix_(rising, order)]
     return along, rows, [f"{symbol(second)} = {value:.4g}" for value in varied[second][rising]]
 
 
-def _shade(ax: Any, result: BatchResults, edges: Floats, row: Ints, shade: bool | str) -> None:
+def _shade(ax: Axes, result: BatchResults, edges: Floats, row: Ints, shade: bool | str) -> None:
     if isinstance(result, BatchSteadyState):
         if minimum := minimum_to_shade(result.model, result.limitation, shade):
             shade_limitation(ax, result.model, minimum, edges, result.limitation[minimum].flat[row])
@@ -141,28 +146,30 @@ def _shade(ax: Any, result: BatchResults, edges: Floats, row: Ints, shade: bool 
 
 
 def _draw_equilibria(
-    ax: Any,
+    ax: Axes,
     result: BatchEquilibria,
     names: Sequence[str],
     along: str,
     positions: Ints,
     members: Sequence[str],
-    style: Any,
+    style: Mapping[str, Any],
 ) -> str:
-    model, batch, roots = result.model, result.batch, result._found.roots
+    model, batch, roots = result.model, result.batch, root_set_of(result).roots
     columns = take(layout_of(batch).columns(0, layout_of(batch).size), roots.member)
     x = layout_of(batch).varied_in(0, layout_of(batch).size)[along][roots.member]
     ylabel, entries = shared_axis([Label.of(model, name) for name in names])
     colours = line_colours(model, names)
 
-    def of_line(colour: str, i: int) -> Any:
+    def of_line(colour: str, i: int) -> Colour:
         return tint(colour, i / (len(members) - 1)) if len(members) > 1 else colour
 
     for name, colour, entry in zip(names, colours, entries, strict=True):
         y = readings.quantity(system_of(model), name, roots.states, columns)
         for i, row in enumerate(positions):
             for code, verdict in enumerate(VERDICTS):
-                shown = np.isin(roots.member, row) & (roots.verdict == code)
+                shown = np.isin(layout_of(batch).positions[roots.member], row) & (
+                    roots.verdict == code
+                )
                 look = dot(verdict, of_line(colour, i), 4) | {"zorder": 4 - code, "gid": verdict}
                 ax.plot(x[shown], y[shown], **look | style)
         key(ax, entry, **dot("stable", colour, 4))

@@ -1,20 +1,25 @@
 """Lines against time or a parameter, and the shaded stretches behind them."""
 
+from __future__ import annotations
+
 import itertools
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from stoichweb.core.errors import BadValueError, suggest
 from stoichweb.core.extras import require
 from stoichweb.core.model import Model
-from stoichweb.core.numerics.arrays import Floats
+from stoichweb.core.numerics.arrays import Floats, Strings
 from stoichweb.core.system import system_of
 from stoichweb.core.terms import COLIMITED
 from stoichweb.plot.canvas import fill_key, key
 from stoichweb.plot.colours import FILLS, GREY, INK, PALE, fills, tint
 from stoichweb.plot.labels import Label, plain, shared_axis, symbol
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _DASHES = ("-", "--", ":", "-.")
 _MOST_KEYS = 6
@@ -30,7 +35,7 @@ class Series(NamedTuple):
 
 
 def draw_series(
-    ax: Any, x: Floats, series: Sequence[Series], members: Sequence[str], style: Mapping[str, Any]
+    ax: Axes, x: Floats, series: Sequence[Series], members: Sequence[str], style: Mapping[str, Any]
 ) -> str:
     """Draw quantities by colour and members by dash or tint, and return the y axis's label."""
     style = require("matplotlib.cbook").normalize_kwargs(style, require("matplotlib.lines").Line2D)
@@ -86,7 +91,7 @@ def minimum_to_shade(model: Model, acting: Mapping[str, Any], shade: bool | str)
     return min(acting, key=dullness, default=None) if shade else None
 
 
-def shade_limitation(ax: Any, model: Model, label: str, edges: Floats, options: Any) -> None:
+def shade_limitation(ax: Axes, model: Model, label: str, edges: Floats, options: Strings) -> None:
     """Shade each stretch between two edges by the option of a minimum that limits there."""
     kink = next(each for each in system_of(model).kinks if each.label == label)
     entries = {name: f"{symbol(label)}: {plain(name)} limited" for name in kink.names}
@@ -94,14 +99,14 @@ def shade_limitation(ax: Any, model: Model, label: str, edges: Floats, options: 
     _shade(ax, edges, options, entries, dict(zip(entries, itertools.cycle(FILLS))))
 
 
-def shade_kinds(ax: Any, edges: Floats, kinds: Any, *, skip: str, prefix: str = "") -> None:
+def shade_kinds(ax: Axes, edges: Floats, kinds: Strings, *, skip: str, prefix: str = "") -> None:
     """Shade each stretch between two edges by its kind, but for one kind."""
     entries = {kind: prefix + plain(kind) for kind in kinds if kind != skip}
     _shade(ax, edges, kinds, entries, fills(ax, list(entries)))
 
 
 def _shade(
-    ax: Any, edges: Floats, kinds: Any, entries: Mapping[str, str], colours: Mapping[str, Any]
+    ax: Axes, edges: Floats, kinds: Strings, entries: Mapping[str, str], colours: Mapping[str, Any]
 ) -> None:
     starts = np.flatnonzero(np.append(True, kinds[1:] != kinds[:-1])[: len(kinds)])
     lefts, widths = edges[starts], np.diff(edges[np.append(starts, len(kinds))])

@@ -1,9 +1,11 @@
 """Where a model of two states is feasible, and where each state stands still."""
 
+from __future__ import annotations
+
 from importlib import import_module
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from stoichweb.core.extras import require
 from stoichweb.core.model import Model
@@ -11,14 +13,14 @@ from stoichweb.core.numerics.arrays import Floats
 from stoichweb.core.system import Part, columns_of, system_of
 
 
-class Field:
+class VectorField:
     """A model's equations over the plane of its two states, in the order of the plot's axes."""
 
     def __init__(self, model: Model, names: tuple[str, str]) -> None:
         self._model = model
         self._order = [model.state_names.index(name) for name in names]
 
-    def _evaluate(self, part: Part, x: Any, y: Any) -> Floats:
+    def _evaluate(self, part: Part, x: ArrayLike, y: ArrayLike) -> Floats:
         states = np.array([x, y])[self._order]
         return system_of(self._model).evaluate(part, 0, states, columns_of(self._model))
 
@@ -38,7 +40,7 @@ class Field:
         A species also stands still where it is absent, which is left out.
         """
 
-        def growth(x: Any, y: Any) -> Floats:
+        def growth(x: ArrayLike, y: ArrayLike) -> Floats:
             return np.asarray(self._evaluate("balances", x, y)[self._order[axis]])
 
         mesh = np.meshgrid(xs, ys)
@@ -54,7 +56,7 @@ class Field:
         return np.where(np.fmax(across, upward) > np.abs(growth(x, y)), [x, y], np.nan)
 
 
-def _zero_contours(xs: Floats, ys: Floats, values: Any) -> list[Floats]:
+def _zero_contours(xs: Floats, ys: Floats, values: Floats) -> list[Floats]:
     """Contours as vertices, from the library that Matplotlib brings and itself uses."""
     require("matplotlib")
     return list(import_module("contourpy").contour_generator(xs, ys, values).lines(0))

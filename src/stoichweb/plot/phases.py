@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from stoichweb.analysis.cycles import LimitCycle
 from stoichweb.core.errors import BadValueError
@@ -24,7 +25,7 @@ from stoichweb.plot.canvas import (
 )
 from stoichweb.plot.colours import INK, PALE, line_colours
 from stoichweb.plot.labels import axis_label, symbol
-from stoichweb.plot.nullclines import Field
+from stoichweb.plot.nullclines import VectorField
 from stoichweb.solvers.equilibria.driver import equilibria
 from stoichweb.solvers.equilibria.equilibrium_sets import Equilibria, NotIsolatedError
 from stoichweb.solvers.simulation import BatchSimulation, Simulation
@@ -89,7 +90,7 @@ def phase_plane(
     states = [*dict.fromkeys([*system_of(model).species, *model.state_names])]
     plane = two_of(quantities(model, names) if names else states[:2], "phase_plane")
     paths = _paths(trajectories, plane)
-    field = Field(model, plane) if set(plane) == set(states) else None
+    field = VectorField(model, plane) if set(plane) == set(states) else None
     automatic = _frame(found, plane, [path for path, _ in paths], field)
     frame = [_checked(xlim, "xlim") or automatic[0], _checked(ylim, "ylim") or automatic[1]]
 
@@ -117,7 +118,7 @@ def equilibria_of(subject: Model | Equilibria, plot: str) -> Equilibria:
         return error.found
 
 
-def _checked(limits: Any, name: str) -> Range | None:
+def _checked(limits: Range | None, name: str) -> Range | None:
     if limits is None:
         return None
     if np.shape(limits) != (2,) or None in limits or not -np.inf < limits[0] < limits[1] < np.inf:
@@ -125,7 +126,7 @@ def _checked(limits: Any, name: str) -> Range | None:
     return float(limits[0]), float(limits[1])
 
 
-def _paths(trajectories: Any, plane: tuple[str, str]) -> list[tuple[Floats, bool]]:
+def _paths(trajectories: object, plane: tuple[str, str]) -> list[tuple[Floats, bool]]:
     """Each path as rows of x and y, and whether it is a limit cycle."""
     paths = []
     for run in trajectories if isinstance(trajectories, list | tuple) else [trajectories]:
@@ -140,7 +141,7 @@ def _paths(trajectories: Any, plane: tuple[str, str]) -> list[tuple[Floats, bool
 
 
 def _frame(
-    found: Equilibria, plane: tuple[str, str], paths: list[Floats], field: Field | None
+    found: Equilibria, plane: tuple[str, str], paths: list[Floats], field: VectorField | None
 ) -> list[Range]:
     """Ranges that hold the equilibria, the paths, and any hump of a nullcline near them."""
     model = found.model
@@ -161,11 +162,11 @@ def _frame(
     return [(1.15 * low, high + 0.15 * (high - low)) for low, high in ranges]
 
 
-def _root(x: Any) -> Any:
+def _root(x: ArrayLike) -> Floats:
     return np.sign(x) * np.sqrt(np.abs(x))
 
 
-def _square(x: Any) -> Any:
+def _square(x: ArrayLike) -> Floats:
     return x * np.abs(x)
 
 
@@ -177,7 +178,7 @@ def _grid(limits: Range, sqrt: bool) -> Floats:
     return np.asarray(_square(values) if sqrt else values)
 
 
-def _use_square_roots(ax: Any, frame: list[Range]) -> None:
+def _use_square_roots(ax: Axes, frame: list[Range]) -> None:
     ax.set_xscale("function", functions=(_root, _square))
     ax.set_yscale("function", functions=(_root, _square))
     for axis, (low, high) in zip((ax.xaxis, ax.yaxis), frame, strict=True):
@@ -188,7 +189,7 @@ def _use_square_roots(ax: Any, frame: list[Range]) -> None:
 
 
 def _draw_field(
-    ax: Any, field: Field, model: Model, plane: tuple[str, str], grids: list[Floats]
+    ax: Axes, field: VectorField, model: Model, plane: tuple[str, str], grids: list[Floats]
 ) -> None:
     for axis, (name, colour) in enumerate(zip(plane, line_colours(model, plane), strict=True)):
         x, y = field.nullcline(axis, *grids)
@@ -201,7 +202,7 @@ def _draw_field(
         fill_key(ax, "infeasible", facecolor=PALE)
 
 
-def _draw_path(ax: Any, path: Floats, is_cycle: bool) -> None:
+def _draw_path(ax: Axes, path: Floats, is_cycle: bool) -> None:
     look, label = (_CYCLE, "limit cycle") if is_cycle else (_PATH, "trajectory")
     ax.plot(*path, gid=label, **look)
     key(ax, label, **look)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -106,7 +107,9 @@ def _grazers(model: Model) -> dict[str, str]:
     return grazers
 
 
-def _declares(model: Model, pattern: str, resources: Any, grazers: dict[str, str]) -> bool:
+def _declares(
+    model: Model, pattern: str, resources: Iterable[str], grazers: dict[str, str]
+) -> bool:
     names = {pattern.format(each) + number for each in resources for number in grazers.values()}
     return names <= set(system_of(model).derived)
 
@@ -133,7 +136,7 @@ def _traits(
 
 
 def _draw_impacts(
-    ax: Any, at: Equilibrium, place: Floats, frame: Floats, impacts: dict[str, Floats]
+    ax: Axes, at: Equilibrium, place: Floats, frame: Floats, impacts: dict[str, Floats]
 ) -> None:
     usual = np.abs(list(impacts.values())).mean(axis=0)
     colours = state_colours(at.model)
