@@ -59,7 +59,8 @@ class Pieces:
         self._equations = equations
         self._rationalizer = rationalizer
         zeros = {node: ZERO for node, sign in signs.items() if not sign}
-        self._balances = substitute(equations.forced.balances, zeros)
+        balances = equations.forced.balances
+        self._balances = substitute(balances, zeros) if zeros else balances
         self._branch = functools.cache(self._substituted)
         self._gates = functools.cache(self._gates_of)
         self._on_face = functools.cache(self._without)
@@ -68,17 +69,12 @@ class Pieces:
             range(len(equations.states)),
             key=lambda i: (not equations.divided[i], len(self._kinks_in([self._balances[i]]))),
         )
-        species = {equations.states[i]: i for i in sorted(rationalizer.species)}
-        signs = {**signs, **{state: 0 for state in equations.states if state not in species}}
+        self._signs = signs
         self._food: dict[int, frozenset[int]] = {}
-        for state, i in species.items():
-            if need := food_of(self._balances[i], state, species, signs):
-                self._food[i] = frozenset(j for j in species.values() if need.species >> j & 1)
-                for node in sorted(need.strict_if or (), key=lambda each: each.value):
-                    rationalizer.field.assume_node_nonzero(node)
 
     def find(self) -> list[Piece]:
         """Return every piece that is not ruled out."""
+        self._find_food()
         unchosen = (IDLE,) * len(self._equations.choices)
         level = [_Partial(self._starved(frozenset()), unchosen, ())]
         self._refuse_if_vast(level[0])
@@ -99,6 +95,22 @@ class Pieces:
         present = [node for i, node in enumerate(self._balances) if i not in absent]
         least = dict.fromkeys(self._equations.choices, constant(IDLE))
         return substitute(present, least | self._replacements(absent, piece.choices))
+
+    def _find_food(self) -> None:
+        """Note what each species needs. Stop as soon as too many need nothing and can coexist."""
+        states = self._equations.states
+        species = {states[i]: i for i in sorted(self._rationalizer.species)}
+        signs = {**self._signs, **{state: 0 for state in states if state not in species}}
+        producers: Sequence[Polynomial] = ()
+        for state, i in species.items():
+            if need := food_of(self._balances[i], state, species, signs):
+                self._food[i] = frozenset(j for j in species.values() if need.species >> j & 1)
+                for node in sorted(need.strict_if or (), key=lambda each: each.value):
+                    self._rationalizer.field.assume_node_nonzero(node)
+            elif 2 ** len(species) > MAX_PIECES and not self._kinks_in([self._balances[i]]):
+                producers = self._include(self._balances[i], producers) or producers
+                if 2 ** len(producers) > MAX_PIECES:
+                    raise self._too_large()
 
     def _refuse_if_vast(self, start: _Partial) -> None:
         """Follow one partial piece of each size, weighted by how many it stands for."""
