@@ -87,7 +87,9 @@ def test_a_member_with_too_many_pieces_is_marked(monkeypatch):
     monkeypatch.setattr("stoichweb.solvers.equilibria.algebra.pieces.MAX_PIECES", 20)
     pool = Pool(q=(0.04, 0.06, 0.08), d=(0.15, 0.12, 0.1))
     batch = pool.samples(q2=[0.06, 0.04], q3=[0.08, 0.04], d2=[0.12, 0.15], d3=[0.1, 0.15])
-    assert sw.steady_state(batch).status.tolist() == ["ok", "too large"]
+    assert sw.equilibria(batch).status.tolist() == ["ok", "too large"]
+    assert sw.steady_state(batch).status.tolist() == ["ok", "not isolated"]
+    assert sw.steady_state(batch).complete.tolist() == [True, False]
     with pytest.raises(sw.TooLargeError):
         sw.equilibria(batch).at(1)
 

@@ -7,6 +7,11 @@ from numpy.testing import assert_allclose
 from sketches import sketch, states
 
 import stoichweb as sw
+from stoichweb.core.system import system_of
+from stoichweb.solvers.equilibria.algebra.pieces import Piece
+from stoichweb.solvers.equilibria.roots.find import checked_roots
+from stoichweb.solvers.equilibria.roots.points import Problems, Roots
+from stoichweb.solvers.equilibria.roots.residuals import residuals_of
 
 
 def hill(P, q):
@@ -85,10 +90,67 @@ def test_equal_competitors_for_light_are_not_isolated():
         sw.equilibria(sketch(rates, "x y", H=1, J=1, p=1, r=1, l=0.3))
 
 
-@pytest.mark.parametrize("intake", [lambda v: sympy.sqrt(v.x), lambda v: v.x**v.n / (1 + v.x**v.n)])
+@pytest.mark.parametrize(
+    "intake", [lambda v: v.n * sympy.sqrt(v.x), lambda v: v.x**v.n / (1 + v.x**v.n)]
+)
 def test_an_absent_predator_with_an_infinite_slope_leaves_the_prey_its_growth(intake):
     def rates(v):
         return {"x": 2 * v.x * (1 - v.x) - intake(v) * v.y, "y": v.y * (intake(v) - 0.25)}
 
     (empty,) = (eq for eq in sw.equilibria(sketch(rates, "x y", n=0.7)) if not eq.present)
     assert (empty.stability.verdict, empty.invasion_rates) == ("unstable", {"x": 2, "y": -0.25})
+
+
+@pytest.mark.parametrize("count", [4, 5])
+def test_a_few_singular_roots_are_separate_and_more_are_taken_for_a_continuum(count):
+    line = sketch(lambda v: {"x": v.y - v.x, "y": v.x - v.y}, pools="x y")
+    system = system_of(line)
+    problems = Problems.of([Piece((False, False), ())] * count, system, 1)
+    points = problems.at(np.tile(np.arange(1.0, count + 1), (2, 1)))
+    with np.errstate(all="ignore"):
+        roots = Roots.join(checked_roots(residuals_of(system), points, []))
+    assert roots.isolated.tolist() == ([True] * 4 if count == 4 else [False])
+
+
+def test_four_double_roots_are_not_a_continuum():
+    def rates(v):
+        return {"x": sympy.prod(sympy.log(v.x / root) ** 2 for root in (1, 3, 9, 27))}
+
+    assert_allclose(states(sw.equilibria(sketch(rates, pools="x")))[:, 0], [1, 3, 9, 27], rtol=1e-6)
+
+
+@pytest.mark.parametrize(("gap", "count"), [(-1e-4, 2), (1e-7, 0)])
+def test_a_sharp_dip_is_followed_until_it_crosses_or_misses_zero(gap, count):
+    model = sketch(lambda v: {"x": abs(sympy.log(v.x / 3)) * 10 + v.gap}, pools="x", gap=gap)
+    assert len(sw.equilibria(model)) == count
+
+
+@pytest.mark.parametrize("n", [1e3, 1e6])
+def test_a_root_beside_an_overflow_is_found(n):
+    found = sw.equilibria(sketch(lambda v: {"x": v.x * (0.5 - v.x**v.n)}, "x", n=n))
+    assert_allclose(states(found)[:, 0], [0, 0.5 ** (1 / n)], rtol=1e-12)
+
+
+def test_a_term_that_has_lost_its_digits_gives_no_root():
+    model = sketch(lambda v: {"x": sympy.Min(sympy.exp(v.x), 2) - 1 - v.x / 4}, "x")
+    assert_allclose(states(sw.equilibria(model))[:, 0], [0, 4])
+
+
+@pytest.mark.parametrize("intake", [lambda x: x / (1 + x), lambda x: 1 - sympy.exp(-x)])
+def test_a_closed_web_says_how_to_eliminate_its_total(intake):
+    def rates(v):
+        uptake, eaten = intake(v.N) * v.x, intake(v.x) * v.y
+        dying = 0.1 * v.x, 0.3 * v.y
+        return {"x": uptake - eaten - dying[0], "y": eaten - dying[1], "N": sum(dying) - uptake}
+
+    closed = sketch(rates, "x y", "N")
+    for verb in (sw.equilibria, sw.steady_state):
+        with pytest.raises(sw.NotIsolatedError, match=r'model.eliminate\("N", total="T"\)'):
+            verb(closed)
+
+
+def test_a_steady_state_says_how_to_look_for_other_attractors():
+    model = sw.models.AndersenHerbivore(D=0.036, N_T=17)
+    for shown in (sw.steady_state(model), sw.steady_state(model.grid(N_T=[17]))):
+        assert "not ruled out: sw.attractors(model)" in repr(shown)
+    assert "attractors" not in repr(sw.equilibria(model)[-1])

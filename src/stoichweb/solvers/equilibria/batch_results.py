@@ -1,7 +1,7 @@
 """The equilibria and steady states of a batch, as arrays of its shape."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +13,7 @@ from stoichweb.core.layout import layout_of
 from stoichweb.core.numerics.arrays import Bools, Floats, FrozenMap, Ints, Strings, take
 from stoichweb.core.system import system_of
 from stoichweb.solvers.equilibria import readings
+from stoichweb.solvers.equilibria.equilibrium import LOCAL, SEARCHED
 from stoichweb.solvers.equilibria.equilibrium_sets import (
     Equilibria,
     display_order,
@@ -61,7 +62,7 @@ class BatchSteadyState(BatchResult):
 
     @cached_property
     def status(self) -> Strings:
-        """Either "ok", or "none stable", "several stable states", "not isolated" or "too large"."""
+        """Either "ok", or "none stable", "several stable states" or "not isolated"."""
         return layout_of(self.batch).statuses(STATUSES[self._steady.status])
 
     @cached_property
@@ -108,7 +109,9 @@ class BatchSteadyState(BatchResult):
 
     def _table(self) -> Table:
         states = {name: self[name] for name in self.model.state_names}
-        return layout_of(self.batch).summary("Steady states of", {"regime": self.regime}, states)
+        table = layout_of(self.batch).summary("Steady states of", {"regime": self.regime}, states)
+        notes = [*table.notes, *([] if self._steady.complete.all() else [SEARCHED]), LOCAL]
+        return replace(table, notes=notes)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

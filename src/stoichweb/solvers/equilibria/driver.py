@@ -34,6 +34,7 @@ from stoichweb.solvers.equilibria.steady import (
     find_steady,
     pick_steady,
 )
+from stoichweb.solvers.stability.jumps import surfaces_of
 
 _Result = TypeVar("_Result")
 
@@ -51,7 +52,7 @@ def equilibria(
 ) -> Equilibria | BatchEquilibria:
     """Find every feasible equilibrium, on every face and branch, with no starting guess.
 
-    The state with no species is included wherever the equations are defined there.
+    The state with no species is included wherever the rates are defined there, or tend to zero.
 
     Parameters
     ----------
@@ -74,6 +75,7 @@ def equilibria(
         If one model's equilibria form a continuum. A batch marks the member instead.
     TooLargeError
         If more than 2,000 faces and branches remain after the impossible are ruled out.
+        `steady_state` still answers.
 
     Examples
     --------
@@ -116,8 +118,9 @@ def steady_state(
 ) -> Equilibrium | BatchSteadyState:
     """Find the one stable equilibrium.
 
-    Stable means locally stable and safe from invasion. A cycle may exist beside it. Where
-    ``equilibria(model).complete`` is False, the search may have missed another stable state.
+    Stable means locally stable and safe from invasion. Other attractors, such as a cycle, are not
+    ruled out: `attractors` looks for them. A web that is too large for `equilibria` is assembled
+    from several starts instead. Where ``complete`` is False, another stable state may be missing.
 
     Parameters
     ----------
@@ -139,6 +142,8 @@ def steady_state(
     NoSteadyStateError
         If one model has no stable equilibrium, or several. A batch gives NaN instead, with the
         reason in ``status``.
+    TooLargeError
+        If the web is too large to enumerate, and has more than 400 states.
 
     Examples
     --------
@@ -161,12 +166,13 @@ def no_steady_state(listed: Equilibria, status: int) -> NoSteadyStateError:
     """Return the error that explains a status other than OK."""
     if status == NOT_ISOLATED:
         return not_isolated(listed)
+    system = system_of(listed.model)
     if status == SEVERAL:
         problem = (
             "has several stable states, so where it settles depends on where it starts. "
-            "Choose from sw.equilibria(model).stable."
+            "Choose from this error's .found.stable."
         )
-    elif not listed:
+    elif not listed and listed.complete:
         problem = (
             "has no feasible equilibrium at which its equations are defined. "
             "Look for a division by a parameter that is zero, or by species that die out: leave "
@@ -174,9 +180,12 @@ def no_steady_state(listed: Equilibria, status: int) -> NoSteadyStateError:
         )
     else:
         problem = (
-            "has no stable equilibrium. It may cycle, grow without bound, or sit on a threshold: "
-            "try sw.simulate or sw.limit_cycle. States at which a ratio is 0/0 are not listed."
+            f"has no stable equilibrium{'' if listed.complete else ' that a search could find'}. "
+            "It may cycle, grow without bound, or sit on a threshold: try sw.attractors or "
+            "sw.simulate."
         )
+        if any(surface.jumps for surface in surfaces_of(system)):
+            problem += " A state that slides along a jump in the rates is not listed."
     return NoSteadyStateError(f"{listed.model!r} {problem}", listed)
 
 

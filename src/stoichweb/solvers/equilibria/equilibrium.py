@@ -14,6 +14,7 @@ from stoichweb.core.numerics.arrays import Floats, FrozenMap
 from stoichweb.core.system import columns_of, system_of
 from stoichweb.solvers.equilibria import readings
 from stoichweb.solvers.equilibria.roots.points import Roots
+from stoichweb.solvers.stability.homogeneous import growth_when_rare
 from stoichweb.solvers.stability.results import Stability
 from stoichweb.solvers.stability.verdicts import VERDICTS
 
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 SEARCHED = "Found by numeric search, so there may be others."
+LOCAL = "Other attractors, such as cycles, are not ruled out: sw.attractors(model) looks for them."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -85,11 +87,17 @@ class Equilibrium(Tabular):
 
     @property
     def invasion_rates(self) -> Mapping[str, float]:
-        """The per-capita growth of each absent species when rare, per unit of time."""
+        """The per-capita growth of each absent species when rare, per unit of time.
+
+        Where that depends on the mixture of absent species, as with two sexes, each is given for
+        invading alone. The verdict covers the mixtures too.
+        """
         names, jacobian = self.model.state_names, self.stability.jacobian
         system = system_of(self.model)
         lows = (low for low, _ in system.state_bounds)
         absent = [i for i, low in enumerate(lows) if low == self._state[i] == 0]
+        if np.isnan(jacobian[np.ix_(absent, absent)]).any():
+            return FrozenMap(self._directional_rates(absent))
         # Life stages that feed into each other invade together, at their leading eigenvalue. One
         # of them may be a pool, such as a seed bank.
         block = jacobian[np.ix_(absent, absent)]
@@ -121,6 +129,14 @@ class Equilibrium(Tabular):
         """
         return series(self.model, record_of(self))
 
+    def _directional_rates(self, absent: list[int]) -> dict[str, float]:
+        """Each species' growth when it invades alone, where that depends on the others."""
+        system, names = system_of(self.model), self.model.state_names
+        rare = np.isin(range(len(names)), absent)[:, None]
+        with np.errstate(all="ignore"):
+            each, _ = growth_when_rare(system, self._root.states, columns_of(self.model), rare)
+        return {names[i]: float(each[i, 0]) for i in absent if names[i] in system.species}
+
     def _table(self) -> Table:
         system = system_of(self.model)
         rows = [
@@ -135,7 +151,8 @@ class Equilibrium(Tabular):
             ["quantity", "value", "unit", "meaning"],
             rows,
             [f"{what}: {format_cell(values)}" for what, values in notes.items() if values]
-            + ([] if self.complete else [SEARCHED]),
+            + ([] if self.complete else [SEARCHED])
+            + ([LOCAL] if self.stability.verdict == "stable" else []),
         )
 
 

@@ -6,11 +6,14 @@ from typing import TYPE_CHECKING, overload
 
 import numpy as np
 
+from stoichweb.core.budgets.totals import states_in_totals
 from stoichweb.core.display.frames import data_frame
 from stoichweb.core.display.plottable import Plottable
 from stoichweb.core.display.tables import Table, Tabular
 from stoichweb.core.errors import StoichwebError
 from stoichweb.core.model import Model
+from stoichweb.core.names import free_name
+from stoichweb.core.system import system_of
 from stoichweb.solvers.equilibria.equilibrium import (
     SEARCHED,
     Equilibrium,
@@ -153,10 +156,25 @@ class NotIsolatedError(NoSteadyStateError):
 def not_isolated(found: Equilibria) -> NotIsolatedError:
     """Return the error for equilibria of which some stand for a continuum."""
     labels = (community_label(eq.present, dict(eq.limitation)) for eq in found if not eq.isolated)
+    cause = conserved_total(found.model) or (
+        "The usual causes are identical species, or a parameter exactly on a threshold. Merge the "
+        "species, or move the parameter."
+    )
     return NotIsolatedError(
         f"The equilibria of {found.model!r} are not isolated: there is a continuum of them with "
-        f"{'; '.join(dict.fromkeys(labels))}. The usual causes are identical species, a parameter "
-        "exactly on a threshold, or a conserved total. Merge the species, move the parameter, "
-        "or write one pool as the total less the others. This error's .found holds these:",
+        f"{'; '.join(dict.fromkeys(labels))}. {cause} This error's .found holds these:",
         found,
+    )
+
+
+def conserved_total(model: Model) -> str:
+    """Say what to do about a conserved total, if the model has one."""
+    system = system_of(model)
+    names = states_in_totals(system)
+    total = free_name("T", {*system.quantities, *system.parameters})
+    return (
+        "It has a conserved total, each value of which has its own equilibria. Make that a "
+        f'parameter with model.eliminate("{names[0]}", total="{total}").'
+        if names
+        else ""
     )

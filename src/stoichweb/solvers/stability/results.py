@@ -1,6 +1,6 @@
 """The evidence behind one equilibrium's verdict."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,9 +12,12 @@ from stoichweb.core.model import Model
 from stoichweb.core.numerics.arrays import Bools, Floats, Ints
 from stoichweb.core.numerics.tolerances import NEGLIGIBLE
 from stoichweb.core.system import columns_of, system_of
+from stoichweb.solvers.equilibria.roots.points import Problems
 from stoichweb.solvers.equilibria.roots.residuals import residuals_of, share
+from stoichweb.solvers.stability.classification import worst_side
 from stoichweb.solvers.stability.hurwitz import RouthHurwitz, apply_criterion
 from stoichweb.solvers.stability.jacobian import jacobians
+from stoichweb.solvers.stability.jumps import on_surfaces
 from stoichweb.solvers.stability.verdicts import VERDICTS
 
 
@@ -22,7 +25,8 @@ from stoichweb.solvers.stability.verdicts import VERDICTS
 class Stability(Tabular):
     """What happens to a small disturbance of an equilibrium, including an invasion.
 
-    On a kink the verdict covers every side, and the rest describes the least stable side.
+    On a kink or a jump the verdict covers every side that the state can reach, and the rest
+    describes the least stable side. A rate that jumps has an infinite slope.
 
     Attributes
     ----------
@@ -74,14 +78,20 @@ class Stability(Tabular):
     @cached_property
     def _linearization(self) -> tuple[Floats, Floats]:
         """The Jacobian and its magnitudes, with the invasion rates on the diagonal."""
-        residuals, absent = residuals_of(system_of(self.model)), self._absent
-        point = (self._state[:, None], columns_of(self.model), self._choices[:, None])
+        system, values, absent = system_of(self.model), columns_of(self.model), self._absent
+        residuals, states = residuals_of(system), self._state[:, None]
+        point = Problems(np.zeros(1, dtype=int), absent[:, None], self._choices[:, None]).at(states)
+        jumps = np.zeros(len(states))
         with np.errstate(all="ignore"):
-            jacobian, magnitudes = (each[..., 0] for each in jacobians(residuals.system, *point))
-            growth, size = (each[:, 0] for each in residuals.linearize(*point)[:2])
+            if on_surfaces(system, states, values, point.choices).any():
+                _, side, jumps = worst_side(residuals, point, values)
+                point = replace(point, states=side[:, None])
+            found = jacobians(system, point.states, values, point.choices)
+            jacobian, magnitudes = (each[..., 0] for each in found)
+            growth, size = (each[:, 0] for each in residuals.balances(point, values))
             growth[np.abs(share(growth, size)) <= NEGLIGIBLE] = 0
         jacobian[absent], magnitudes[absent] = np.diag(growth)[absent], np.diag(abs(size))[absent]
-        return jacobian, magnitudes
+        return jacobian + np.diag(jumps), magnitudes
 
     def _decoupled(self, matrix: Floats) -> Floats:
         """An absent species' effect on the others can be infinite, and changes no eigenvalue."""

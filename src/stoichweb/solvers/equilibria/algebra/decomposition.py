@@ -18,14 +18,15 @@ from stoichweb.solvers.equilibria.algebra.coefficients import Coefficients, Intr
 from stoichweb.solvers.equilibria.algebra.formulas import RootFormula, formulas_for
 from stoichweb.solvers.equilibria.algebra.pieces import Piece, Pieces
 from stoichweb.solvers.equilibria.algebra.precise import are_nonzero
-from stoichweb.solvers.equilibria.algebra.rational import Rationalizer, UndefinedError
+from stoichweb.solvers.equilibria.algebra.rational import Rationalizer
 from stoichweb.solvers.equilibria.algebra.special import SpecialCoefficients
 from stoichweb.solvers.equilibria.roots.subdivision import can_subdivide
 
 # Bounds on the symbolic work, in operations on coefficients, which take a few microseconds each.
 _PIECE_BUDGET, _TOTAL_BUDGET = 200_000, 3_000_000
-# Elimination gets only this much where it won't pay: if subdivision can solve the piece instead,
-# or if another piece must be searched in any case.
+# Once one piece must be searched the list can't be complete, so the rest share only this much.
+_AFTER_FAILURE = 50_000
+# Every piece gets this much, and no more if subdivision can solve it instead.
 _LEAST_BUDGET = 2_000
 # With more roots than this in several unknowns, floats seldom keep enough digits.
 _FEW_ROOTS = 6
@@ -109,12 +110,12 @@ def make_decomposition(
             if subdivide and _has_many_roots(found):
                 raise IntractableError
             formulas[piece] = found
-        except UndefinedError:
-            pass
         except IntractableError:
             unsolved.append(piece)
             field.nonzero = assumed  # numeric methods assume nothing
-        remaining = 0 if field.budget < 0 else remaining - allowed + field.budget
+        remaining -= allowed - field.budget
+        if field.budget < 0:
+            remaining = min(remaining, _AFTER_FAILURE)
 
     kept = tuple(formula for piece in listed for formula in formulas.get(piece, ()))
     used = [*field.nonzero, *(node for formula in kept for node in formula.coefficients)]

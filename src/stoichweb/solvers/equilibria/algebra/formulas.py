@@ -9,7 +9,12 @@ from stoichweb.solvers.equilibria.algebra.coefficients import IntractableError
 from stoichweb.solvers.equilibria.algebra.elimination import Chain, PolynomialSystem, triangulate
 from stoichweb.solvers.equilibria.algebra.pieces import Piece
 from stoichweb.solvers.equilibria.algebra.polynomials import Polynomial
-from stoichweb.solvers.equilibria.algebra.rational import ARITHMETIC, Rationalizer
+from stoichweb.solvers.equilibria.algebra.rational import (
+    ARITHMETIC,
+    Fraction,
+    Rationalizer,
+    UndefinedError,
+)
 from stoichweb.solvers.equilibria.algebra.real_roots import root_nodes
 
 # A chain with more roots than this is too ill-conditioned to trust.
@@ -66,10 +71,32 @@ Formula = RootFormula  # SHIM
 def formulas_for(
     piece: Piece, balances: Sequence[Node], rationalizer: Rationalizer
 ) -> list[RootFormula]:
-    """Return formulas that between them give every equilibrium of a piece."""
+    """Return formulas that between them give every equilibrium of a piece.
+
+    A denominator such as J + A is zero only with all of its states, and the rates may have a limit
+    there. So each such set of states is a case of its own.
+    """
+    absent = frozenset(i for i, gone in enumerate(piece.absent) if gone)
+    cases, formulas = [absent], []
+    for zero in cases:
+        try:
+            fractions = rationalizer.fractions_at(balances, zero)
+        except UndefinedError:
+            continue
+        formulas += _solutions(piece, fractions, zero - absent, rationalizer)
+        for factor in dict.fromkeys(f for fraction in fractions for f in fraction.denominators):
+            more = zero | factor.variables
+            if rationalizer.vanishes_with_pools(factor) and more not in cases:
+                cases.append(more)
+    return formulas
+
+
+def _solutions(
+    piece: Piece, fractions: Sequence[Fraction], zero: frozenset[int], rationalizer: Rationalizer
+) -> list[RootFormula]:
     states = rationalizer.states
-    fractions = [rationalizer.fraction(balance) for balance in balances]
     equations = [fraction.numerator for fraction in fractions]
+    equations += [Polynomial.variable(rationalizer.field, i) for i in sorted(zero)]
     denominators = [factor for fraction in fractions for factor in fraction.denominators]
     used = {v for each in (*equations, *denominators) for v in each.variables}
     atoms = {v: atom for v, atom in rationalizer.atoms.items() if v in used}

@@ -28,6 +28,8 @@ MAX_PIECES = 2_000
 _MAX_VISITS, _OVERESTIMATE = 20 * MAX_PIECES, 2
 # Operations on coefficients, for adding one equation.
 _STEP_BUDGET = 20_000
+# The work of choosing among the minima of one equation grows as the cube of their number.
+_MAX_KINKS = 50
 
 _Choices = tuple[int, ...]
 
@@ -61,6 +63,7 @@ class Pieces:
         zeros = {node: ZERO for node, sign in signs.items() if not sign}
         balances = equations.forced.balances
         self._balances = substitute(balances, zeros) if zeros else balances
+        self._kink_named = {choice.value: k for k, choice in enumerate(equations.choices)}
         self._branch = functools.cache(self._substituted)
         self._gates = functools.cache(self._gates_of)
         self._on_face = functools.cache(self._without)
@@ -74,6 +77,8 @@ class Pieces:
 
     def find(self) -> list[Piece]:
         """Return every piece that is not ruled out."""
+        if any(len(self._kinks_in([balance])) > _MAX_KINKS for balance in self._balances):
+            raise self._too_large(f"minima in one equation than the limit of {_MAX_KINKS}")
         self._find_food()
         unchosen = (IDLE,) * len(self._equations.choices)
         level = [_Partial(self._starved(frozenset()), unchosen, ())]
@@ -90,11 +95,12 @@ class Pieces:
         return list(dict.fromkeys(self._tidy(each.absent, each.choices) for each in level))
 
     def balances(self, piece: Piece) -> list[Node]:
-        """Return the expressions that are zero at the piece's equilibria."""
-        absent = frozenset(i for i, gone in enumerate(piece.absent) if gone)
-        present = [node for i, node in enumerate(self._balances) if i not in absent]
-        least = dict.fromkeys(self._equations.choices, constant(IDLE))
-        return substitute(present, least | self._replacements(absent, piece.choices))
+        """Return the balances of the states that are present, on the piece's branch."""
+        present = [
+            node for node, gone in zip(self._balances, piece.absent, strict=True) if not gone
+        ]
+        choices = zip(self._equations.choices, piece.choices, strict=True)
+        return substitute(present, {node: constant(choice) for node, choice in choices})
 
     def _find_food(self) -> None:
         """Note what each species needs. Stop as soon as too many need nothing and can coexist."""
@@ -219,14 +225,17 @@ class Pieces:
         }
 
     def _kinks_in(self, nodes: Sequence[Node]) -> list[int]:
-        choices = enumerate(self._equations.choices)
-        return [k for k, choice in choices if any(choice.value in node.inputs for node in nodes)]
+        names = {name for node in nodes for name in node.inputs & self._kink_named.keys()}
+        return sorted(self._kink_named[name] for name in names)
 
-    def _too_large(self) -> TooLargeError:
+    def _too_large(self, excess: str = "") -> TooLargeError:
+        excess = excess or (
+            "combinations of present species and limiting factors (faces and branches) than the "
+            f"limit of {MAX_PIECES:,}"
+        )
         return TooLargeError(
-            f"{self._equations.structure.name} has more combinations of present species and "
-            f"limiting factors (faces and branches) than the limit of {MAX_PIECES:,}, so its "
-            "equilibria can't be listed. sw.steady_state still finds the stable ones, and so "
+            f"{self._equations.structure.name} has more {excess}, so its equilibria can't be "
+            "listed. sw.steady_state still finds the stable ones, and so "
             "sw.trophic_indices, sw.sensitivities and sw.bifurcations work. Or study fewer species "
             "at a time with model.without(...), or follow the whole web with sw.simulate."
         )

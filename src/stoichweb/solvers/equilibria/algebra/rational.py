@@ -1,10 +1,11 @@
 """Putting an equation over a common denominator."""
 
 from collections import Counter
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from stoichweb.core.expressions.equations import Equations
-from stoichweb.core.expressions.graph import Node
+from stoichweb.core.expressions.graph import ZERO, Node, substitute
 from stoichweb.solvers.equilibria.algebra.coefficients import Coefficients
 from stoichweb.solvers.equilibria.algebra.polynomials import Polynomial, variables_of
 
@@ -52,6 +53,31 @@ class Rationalizer:
         if node not in self._known:
             self._known[node] = self._convert(node)
         return self._known[node]
+
+    def fractions_at(self, nodes: Sequence[Node], zero: Collection[int]) -> list[Fraction]:
+        """Convert nodes where some states are zero. A 0/0 takes its limit as they vanish alike."""
+        states = [self.states[i] for i in zero]
+        try:
+            return list(map(self.fraction, substitute(nodes, dict.fromkeys(states, ZERO))))
+        except UndefinedError:
+            if not zero:
+                raise
+        first = min(zero)
+        along = substitute(nodes, dict.fromkeys(states, self.states[first]))
+        return [self._at_zero(self.fraction(node), first) for node in along]
+
+    def vanishes_with_pools(self, factor: Polynomial) -> bool:
+        """Say whether a factor has no constant, and only states that have no faces of their own."""
+        pools = {i for i, x in enumerate(self.states) if x.sign > 0} - self.species
+        return 0 not in factor.terms and factor.variables <= pools
+
+    def _at_zero(self, fraction: Fraction, variable: int) -> Fraction:
+        parts = [fraction.numerator, *fraction.denominators.elements()]
+        atoms = [self.atoms[v] for part in parts for v in part.variables if v in self.atoms]
+        numerator, *denominators = (part.in_powers_of(variable)[0] for part in parts)
+        if not all(denominators) or any(self.states[variable].value in a.inputs for a in atoms):
+            raise UndefinedError
+        return Fraction(numerator, Counter(each for each in denominators if each.variables))
 
     def _variable(self, index: int) -> Fraction:
         return Fraction(Polynomial.variable(self.field, index), Counter())

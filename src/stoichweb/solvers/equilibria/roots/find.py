@@ -206,7 +206,8 @@ def _after_scan(residuals: Residuals, formula: RootFormula) -> Continuum | Candi
 def checked_roots(residuals: Residuals, points: Points, columns: Columns) -> list[Roots]:
     """Verify what a search found. Singular roots that lie apart on one face form a continuum."""
     points, measures, _, _ = polish(residuals, with_scales(residuals, points, columns), columns)
-    good = np.flatnonzero(accepted(residuals, points, measures))
+    real = accepted(residuals, points, measures) & residuals.keep_digits(points, columns)
+    good = np.flatnonzero(real)
     good = good[distinct(points.member[good], points.states[:, good], measures.residual[good])]
     points = points.take(good)
     roots = classify(residuals, points, measures.take(good), columns)

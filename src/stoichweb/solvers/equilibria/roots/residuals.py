@@ -1,18 +1,20 @@
 """How well a state satisfies a branch's equations and inequalities, in no particular units."""
 
 import functools
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from stoichweb.core.expressions.calculus import magnitude
 from stoichweb.core.expressions.codegen import Compiled
-from stoichweb.core.expressions.graph import minimum
+from stoichweb.core.expressions.graph import ZERO, Node, compare, minimum, substitute
 from stoichweb.core.expressions.kinks import OPTION, limiting_option
 from stoichweb.core.numerics.arrays import Bools, Columns, Floats, Ints, stack, take
 from stoichweb.core.numerics.records import Records
 from stoichweb.core.numerics.tolerances import NEGLIGIBLE
 from stoichweb.core.system import System, per_system
+from stoichweb.solvers.equilibria.roots.limits import NEARER, limits
 from stoichweb.solvers.equilibria.roots.points import Points
 from stoichweb.solvers.stability.jacobian import balance_slopes
 
@@ -23,9 +25,10 @@ _TINY = np.finfo(float).tiny
 class Measures(Records):
     """Quantities as shares of their own magnitudes, so between -1 and 1; NaN if undefined."""
 
-    # Per-capita growth, or the rate of a state that is not divided out.
+    # Per-capita growth, or the rate of a state that is not divided out. An absent species has NaN
+    # if its growth depends on the direction from which it comes.
     balances: Floats
-    # The largest of the balances that should be zero.
+    # The largest of the balances that should be zero; NaN if any rate is undefined.
     residual: Floats
     # The derived quantities that must not be negative.
     constraints: Floats
@@ -55,13 +58,28 @@ class Residuals:
         self.option_rows = [range(a, b) for a, b in zip(ends, ends[1:], strict=False)]
 
     def measure(self, points: Points, columns: Columns) -> Measures:
-        values, magnitudes = self._values(points, columns)
-        shares = share(values, magnitudes)
+        found = self._values(points, columns)
+        shares = share(*found)
         balances = shares[: self.size]
-        balances[np.isinf(values[: self.size])] = np.nan  # zero times infinite growth is undefined
         residual = np.abs(balances).max(axis=0, where=~points.absent, initial=0)
+        undefined = ~np.isfinite(found[0, : self.size] + balances).all(axis=0)
+        if undefined.any():
+            residual[undefined] = np.nan
+            undefined &= self.at_zero(points.states).any(axis=0)
+        if undefined.any():
+            own = points.take(undefined)
+            shares[:, undefined], residual[undefined] = self._in_the_limit(own, columns)
         constraints, gaps = shares[self.size : self._first_gap], shares[self._first_gap :]
         return Measures(balances, residual, constraints, gaps)
+
+    def keep_digits(self, points: Points, columns: Columns) -> Bools:
+        """Say where no term has lost all its digits, which would make anything look like a root."""
+        margins = self._margins(np.float64(0), points.states, take(columns, points.member))
+        return np.asarray(~(stack(margins, len(points)) < 0).any(axis=0))
+
+    def at_zero(self, states: Floats) -> Bools:
+        """Say which states are zero, and can't be less."""
+        return np.asarray((states == 0) & (self.low == 0))
 
     def limiting(self, measures: Measures) -> Ints:
         """Return the least option of each minimum, or TIED."""
@@ -94,11 +112,35 @@ class Residuals:
         """Return the balances, their magnitudes, and their derivatives (n, n, points)."""
         n = self.size
         found = stack(self._linearize(states, columns, choices), states.shape[1])
+        if np.isnan(found[:n]).any():  # for Newton's method, a 0/0 is as good from close by
+            nearby = np.where(self.at_zero(states), NEARER, states)
+            beside = stack(self._linearize(nearby, columns, choices), states.shape[1])
+            found = np.where(np.isnan(found), beside, found)
         return found[:n], found[n : 2 * n], found[2 * n :].reshape(n, n, states.shape[1])
+
+    def _in_the_limit(self, points: Points, columns: Columns) -> tuple[Floats, Floats]:
+        """Return the shares and the residual, with limits in place of 0/0."""
+        found, n = self._values(points, columns), self.size
+        limit, vanishes = limits(
+            lambda states: self._values(replace(points, states=states), columns),
+            points.states,
+            self.at_zero(points.states),
+        )
+        known = ~np.isnan(share(*found))
+        known[:n] &= np.isfinite(found[0, :n])
+        shares = share(*np.where(known, found, limit))
+        # An absent species' rate is zero if its per-capita growth is not too large.
+        of_absent = np.where(known[:n] | vanishes[:n], 0, np.nan)
+        return shares, np.where(points.absent, of_absent, np.abs(shares[:n])).max(axis=0)
 
     def _values(self, points: Points, columns: Columns) -> Floats:
         found = self._measure(points.states, take(columns, points.member), points.choices)
         return stack(found, len(points)).reshape(2, len(self._nodes), len(points))
+
+    @functools.cached_property
+    def _margins(self) -> Compiled:
+        margins = [term.margin for term in self.equations.doubtful]
+        return self.equations.compile(margins) if margins else lambda *_: []
 
     @functools.cached_property
     def _measure(self) -> Compiled:
@@ -119,6 +161,12 @@ def share(values: Floats, magnitudes: Floats) -> Floats:
     if infinite.any():
         shares[infinite] = np.sign(values[infinite])
     return shares
+
+
+def on_branches(system: System, nodes: Sequence[Node]) -> Sequence[Node]:
+    """Let each minimum take the option chosen, with no comparison. One that is idle takes any."""
+    chosen = {compare("<", choice, ZERO): ZERO for choice in system.equations.choices}
+    return substitute(nodes, chosen) if chosen else nodes
 
 
 @per_system

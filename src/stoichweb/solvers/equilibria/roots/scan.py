@@ -19,11 +19,13 @@ from stoichweb.solvers.equilibria.algebra.formulas import ARGUMENT, RootFormula
 from stoichweb.solvers.equilibria.roots.residuals import share
 
 _POSITIVE = np.logspace(-15, 15, 301) * 1.0123  # off the round numbers
-# Each zoom narrows a dip eightfold, so eight tell a near miss from a root to about 1e-9.
-_ZOOMS, _ZOOM = 8, np.linspace(0, 1, 17)
+# Each zoom narrows a dip eightfold, so ten place a double root to about 1e-11.
+_ZOOMS, _ZOOM = 10, np.linspace(0, 1, 17)
 # The parts of one step, and one more on each side so that a dip at its end shows.
 _FINE = np.arange(-1, 34) / 32
 _BLOCK = 32
+# While one end of a bracket is this many times further from zero, secants stall, so it is halved.
+_LOPSIDED = 1e6
 # A spare condition holds if it cancels this far, and a bracket is closed at a few rounding errors.
 _MET, _CLOSED = 1e-9, 1e-15
 
@@ -154,15 +156,17 @@ def refine_brackets(function: Callable[[Ints, Floats], Floats], a: Floats, b: Fl
     which: Ints = np.flatnonzero(a != b)
     a, b = a[which], b[which]
     fa, fb = function(which, a), function(which, b)
+    scale = np.minimum(abs(fa), abs(fb))
     for _ in range(100):
         if not which.size:
             break
         z = b - fb * (b - a) / (fb - fa)
-        z = np.where((z - a) * (z - b) <= 0, z, 0.5 * (a + b))
+        lopsided = abs(fa) + abs(fb) > _LOPSIDED * scale
+        z = np.where(((z - a) * (z - b) <= 0) & ~lopsided, z, 0.5 * (a + b))
         fz = function(which, z)
         roots[which] = z
         going = (np.abs(z - b) > _CLOSED * np.abs(z)) & (np.abs(fz) > 0)
         crossed = np.sign(fz) != np.sign(fb)
         a, fa = np.where(crossed, b, a), np.where(crossed, fb, 0.5 * fa)
-        which, a, fa, b, fb = which[going], a[going], fa[going], z[going], fz[going]
+        which, a, fa, b, fb, scale = (each[going] for each in (which, a, fa, z, fz, scale))
     return roots

@@ -9,6 +9,7 @@ from stoichweb.solvers.equilibria.roots.newton import is_singular, newton
 from stoichweb.solvers.equilibria.roots.points import Points, Problems
 from stoichweb.solvers.equilibria.roots.residuals import Residuals
 from stoichweb.solvers.equilibria.roots.verify import distinct
+from stoichweb.solvers.stability.jumps import surfaces_of
 
 _STARTS, _ITERATIONS, _BLOCK = 256, 80, 32
 _ROUNDS_BETWEEN, _MOST_PAIRED = 2, 30
@@ -24,6 +25,9 @@ def search(residuals: Residuals, problems: Problems, columns: Columns) -> Points
     def converge(each: Ints, states: Floats) -> tuple[Ints, Points]:
         """Return the problems and the roots that some starts lead to."""
         points = problems.take(each).at(states)
+        points = replace(
+            points, sizes=np.where(states == 0, typical_states(residuals), abs(states))
+        )
         points = replace(
             points, states=newton(residuals, points, columns, _ITERATIONS, damped=True)
         )
@@ -76,7 +80,11 @@ def _starts(residuals: Residuals) -> Floats:
     shape = (residuals.size, _STARTS)
     unit = random.uniform(-9, 9, _STARTS) * (np.arange(_STARTS) % 2)
     spread = random.uniform(-1, 1, shape) * random.uniform(0.5, 4, _STARTS)
-    return within_bounds(residuals, typical_states(residuals) * 10 ** (unit + spread), random)
+    starts = within_bounds(residuals, typical_states(residuals) * 10 ** (unit + spread), random)
+    if surfaces_of(residuals.system):  # no slope leads to a root on a jump, as at N = 0
+        may_rest = ~residuals.divided & (residuals.low <= 0) & (residuals.high >= 0)
+        starts[may_rest & (random.random(shape) < np.linspace(-1, 1, _STARTS))] = 0
+    return starts
 
 
 def within_bounds(residuals: Residuals, sizes: Floats, random: np.random.Generator) -> Floats:

@@ -13,12 +13,10 @@ import numpy as np
 
 from stoichweb.core.expressions.codegen import compile_nodes
 from stoichweb.core.expressions.graph import (
-    ZERO,
     Node,
     compare,
     constant,
     in_order,
-    substitute,
     where,
 )
 from stoichweb.core.numerics.arrays import Bools, Columns, Floats, Ints, stack, take
@@ -28,12 +26,14 @@ from stoichweb.core.system import System, per_system
 from stoichweb.solvers.equilibria.roots.intervals import OPERATIONS, Interval, enclose, narrow
 from stoichweb.solvers.equilibria.roots.newton import newton, with_scales
 from stoichweb.solvers.equilibria.roots.points import Points, Problems
-from stoichweb.solvers.equilibria.roots.residuals import residuals_of
+from stoichweb.solvers.equilibria.roots.residuals import on_branches, residuals_of
 from stoichweb.solvers.equilibria.roots.verify import polish
 from stoichweb.solvers.stability.jacobian import balance_slopes
 
 # Past this many states, boxes multiply faster than they can be dropped.
 _MAX_STATES = 10
+# Past this many steps in the equations, each box costs too much.
+_MAX_STEPS = 1000
 # A problem is given up past this many boxes or cuts, as it must be at a continuum or double root.
 _MAX_BOXES, _MAX_DEPTH = 6000, 120
 # Boxes are handled this many at a time, which keeps their ranges in the cache.
@@ -65,7 +65,7 @@ class Subdivision:
         self._residuals = residuals_of(system)
         equations = self._equations = system.equations
         names = frozenset(system.states)
-        self._balances = _on_branches(system, equations.forced.balances)
+        self._balances = on_branches(system, equations.forced.balances)
         # What must not be negative, each with the minimum that must act for it to count.
         inequalities: list[tuple[Node, int | None]] = [
             (c, None) for c in self._residuals.constraints
@@ -75,9 +75,9 @@ class Subdivision:
             for i, option in enumerate(options[:-1]):
                 chosen = where(compare("==", equations.choices[k], constant(i)), option, chosen)
             inequalities += [(option - chosen, k) for option in options]
-        inequalities = [(_on_branches(system, [node])[0], k) for node, k in inequalities]
+        inequalities = [(on_branches(system, [node])[0], k) for node, k in inequalities]
         self._inequalities = [(node, k) for node, k in inequalities if _is_rational(system, [node])]
-        self._slopes = _on_branches(system, balance_slopes(system))
+        self._slopes = on_branches(system, balance_slopes(system))
         conditions = [*self._balances, *(node for node, _ in self._inequalities)]
         self._steps, self._slope_steps = (
             _varying(system, conditions),
@@ -196,12 +196,10 @@ class Subdivision:
 def can_subdivide(system: System) -> bool:
     """Say whether a system is small, and rational on each branch."""
     balances = system.equations.forced.balances
-    return len(balances) <= _MAX_STATES and _is_rational(system, _on_branches(system, balances))
-
-
-def _on_branches(system: System, nodes: Sequence[Node]) -> list[Node]:
-    """Let each minimum take the option chosen. One that is idle may take any."""
-    return substitute(nodes, {compare("<", each, ZERO): ZERO for each in system.equations.choices})
+    if len(balances) > _MAX_STATES:
+        return False
+    smooth = on_branches(system, balances)
+    return len(_varying(system, smooth)) <= _MAX_STEPS and _is_rational(system, smooth)
 
 
 def _varying(system: System, outputs: Sequence[Node]) -> list[Node]:

@@ -44,8 +44,7 @@ def polish(
 def accepted(residuals: Residuals, points: Points, measures: Measures) -> Bools:
     """Say which candidates are feasible roots, on the branch that really is the active one."""
     feasible = residuals.conditions(points, measures, NEGLIGIBLE).all(axis=0)
-    defined = ~np.isnan(measures.balances).any(axis=0)
-    good: Bools = feasible & defined & (measures.residual <= NEGLIGIBLE)
+    good: Bools = feasible & (measures.residual <= NEGLIGIBLE)
     return good
 
 
