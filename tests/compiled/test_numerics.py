@@ -1,6 +1,7 @@
 """The compiled functions and methods, against NumPy and against exact solutions."""
 
 import ctypes
+import gc
 
 import numpy as np
 import pytest
@@ -139,6 +140,14 @@ def test_a_member_gets_the_same_bits_in_any_lane_and_alone():
     assert (solve(ode, [2, 0], [0, 10, 300], values[::-1]).z[..., ::-1] == together).all()
     for i in (0, 20, 40):
         assert (solve(ode, [2, 0], [0, 10, 300], values[i]).z == together[..., i]).all()
+
+
+def test_machine_code_can_be_collected_as_part_of_a_cycle():
+    ode = ode_of(-x)
+    ode.itself = ode
+    assert solve(ode, [1], [0, 1]).end == pytest.approx(np.exp(-1))
+    del ode
+    assert gc.collect()
 
 
 def test_a_function_that_only_python_has_is_left_to_it():

@@ -65,7 +65,8 @@ def test_a_short_pulse_of_forcing_is_not_missed(compiled):
     pulse = PiecewisePolynomial.through(
         np.array([0, 50, 50.001]), np.array([0, 1000.0, 0]), interpolate=False
     )
-    found = DECAY.solve([1], [0, 50, 100], [0.0], forcing={0: pulse}, compiled=compiled)
+    found = DECAY.solve([1], [0, 50, 100], [0.0], forcing={0: pulse}, steps=True, compiled=compiled)
+    assert found.steps[0].t[0] == 0 and (np.diff(found.steps[0].t) > 0).all()
     assert found.z[0] == pytest.approx([1, 1, np.exp(-1)], rel=1e-7)
 
 

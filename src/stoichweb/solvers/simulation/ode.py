@@ -413,7 +413,12 @@ def _stops(given: ArrayLike, forcing: Mapping[int, PiecewisePolynomial], times: 
 
 def _paths(log: Floats, members: int) -> list[Steps]:
     """Sort the kernel's log by member, without the second copy of the point at each stop."""
-    log = log[np.argsort(log[:, 0], kind="stable")]
-    log = log[(log[:, 2] == 0) | (np.diff(log[:, 0], prepend=-1) > 0)]
-    edges = np.searchsorted(log[:, 0], np.arange(members + 1)).tolist()
+    owners = log[:, 0].astype(np.min_scalar_type(members))  # short integers sort in linear time
+    order = np.argsort(owners, kind="stable")
+    if len(starts := np.flatnonzero(log[:, 2])) > members:
+        kept = log[:, 2] == 0
+        kept[starts[np.unique(owners[starts], return_index=True)[1]]] = True
+        order = order[kept[order]]
+    log = log.take(order, axis=0)
+    edges = np.searchsorted(owners[order], np.arange(members + 1)).tolist()
     return [Steps(log[a:b, 1], log[a:b, 3:].T) for a, b in zip(edges, edges[1:], strict=False)]

@@ -104,7 +104,8 @@ class Program:
         target = llvm.Target.from_triple(llvm.get_process_triple())
         machine = target.create_target_machine(processor, features, opt=int(optimise), jit=True)
         source = "\n".join([*self._declarations.values(), *self._definitions])
-        module = llvm.parse_assembly(source, llvm.create_context())
+        # In a context of its own, the garbage collector could free that before the engine.
+        module = llvm.parse_assembly(source)
         engine = llvm.create_mcjit_compiler(module, machine)
         for name in self._declarations:  # LLVM would end the process over a missing one
             if not name.startswith("llvm.") and not llvm.address_of_symbol(name):
