@@ -180,7 +180,7 @@ class VectorField:
         start: Floats | float,
         z: Floats,
         durations: Floats,
-        rtol: float,
+        rtol: Floats | float,
         max_steps: int = MAX_STEPS,
     ) -> Paths:
         """Integrate each member from a time ``start`` for its own duration, and keep the steps."""
@@ -190,7 +190,9 @@ class VectorField:
         t, points = (np.concatenate(part, axis=-1) for part in zip(*found.steps, strict=True))
         return Paths(t, points, counts, found.status)
 
-    def at(self, z: Floats, times: Floats, rtol: float, max_steps: int = MAX_STEPS) -> Floats:
+    def at(
+        self, z: Floats, times: Floats, rtol: Floats | float, max_steps: int = MAX_STEPS
+    ) -> Floats:
         """Return the points at rows of times, of which the first is the start. NaN is failure."""
         return self.solve(_ode(self.system), z, times, rtol, max_steps=max_steps).z
 
@@ -199,7 +201,7 @@ class VectorField:
         ode: ODE,
         start: Floats,
         times: Floats,
-        rtol: float,
+        rtol: Floats | float,
         *,
         extra_values: Sequence[Floats] = (),
         max_steps: int = MAX_STEPS,

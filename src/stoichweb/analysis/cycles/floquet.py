@@ -93,7 +93,7 @@ def transport(
     z: Floats,
     durations: Floats,
     weights: Floats,
-    rtol: float,
+    rtol: Floats | float,
     *,
     vectors: Floats | None = None,
     by: tuple[int, ...] = (),
@@ -107,13 +107,21 @@ def transport(
     if vectors is None:
         vectors = np.eye(len(weights)) * (weights.T > 0)[:, None]
     m, rows, width = vectors.shape
+    rtols = np.broadcast_to(rtol, m)
     times = np.array([start + 0 * durations, start + durations])
     if width == 1 or rows * width <= _MOST_ENTRIES:
-        return _integrate(field, times, z, weights, vectors, rtol, by, max_steps)
+        return _integrate(field, times, z, weights, vectors, rtols, by, max_steps)
     own = np.repeat(np.arange(m), width)
     columns = vectors.transpose(0, 2, 1).reshape(-1, rows, 1)
     apart = _integrate(
-        field.take(own), times[:, own], z[:, own], weights[:, own], columns, rtol, by, max_steps
+        field.take(own),
+        times[:, own],
+        z[:, own],
+        weights[:, own],
+        columns,
+        rtols[own],
+        by,
+        max_steps,
     )
     sizes = np.where(columns.any(axis=(1, 2)), apart.log_size, -np.inf).reshape(m, width)
     largest = finite_or_zero(sizes.max(axis=1))
@@ -129,7 +137,7 @@ def _integrate(
     z: Floats,
     weights: Floats,
     vectors: Floats,
-    rtol: float,
+    rtol: Floats,
     by: tuple[int, ...],
     max_steps: int,
 ) -> Tangents:
@@ -142,7 +150,12 @@ def _integrate(
         own = weights[:, going]
         extra = [*own[:n], *inverse(own)]
         found = field.take(going).solve(
-            ode, whole[:, going], times[:, going], rtol, extra_values=extra, max_steps=max_steps
+            ode,
+            whole[:, going],
+            times[:, going],
+            rtol[going],
+            extra_values=extra,
+            max_steps=max_steps,
         )
         whole[:, going], ok[going] = found.z[:, -1], found.status == Status.OK
         halted = found.status == Status.HALTED

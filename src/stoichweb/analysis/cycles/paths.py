@@ -88,6 +88,18 @@ class Paths:
         points = np.repeat(first - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())
         return Paths(self.t[points], self.z.take(points, 1), counts, self.status[members])
 
+    def updated(self, members: Ints, new: Paths) -> Paths:
+        """Return a copy in which some members' points are replaced."""
+        parts = zip(
+            (self.t, self.z, self.counts, self.status),
+            (new.t, new.z, new.counts, new.status),
+            strict=True,
+        )
+        both = Paths(*(np.concatenate(pair, axis=-1) for pair in parts))
+        chosen = np.arange(len(self.counts))
+        chosen[members] = len(chosen) + np.arange(len(members))
+        return both.between(both.first[chosen], both.last[chosen], chosen)
+
     def take(self, members: Ints) -> Paths:
         """Return some members, given in rising order."""
         if len(members) == len(self.counts):

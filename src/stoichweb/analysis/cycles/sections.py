@@ -12,6 +12,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,8 +30,9 @@ _CLOSE = 0.1
 _AS_GOOD, _UNRESOLVED = 4, 1e-5
 # The most crossings in a loop.
 _LONGEST_LOOP = 200
-# A loop that passes this close to its start, as a share of its extent, may have closed already.
-_SOONER = 1e-3
+# A loop that passes this close to its start, as a share of its extent, may have closed already,
+# if that is no later than halfway round.
+_SOONER, _HALFWAY = 1e-3, 0.51
 # How far past the expected period a return is looked for, in turn, and how much earlier it may be.
 _REACHES, _EARLIEST = (1.05, 1.5, 4), 0.6
 # A point this close to the section, in weighted coordinates, is moved on to it in a straight line.
@@ -175,51 +177,63 @@ def _brisk_points(field: VectorField, paths: Paths, weights: Floats) -> Ints:
     return points[order[usable.sum(axis=0) // 10, members], members]
 
 
-def go_round(
-    field: VectorField, section: Section, period: Floats, rtol: float
-) -> tuple[Paths, Bools, Ints, Floats]:
-    """Integrate from each section's point to the return that is nearest to an expected period.
+class Loops(NamedTuple):
+    """Paths from the points of sections until they return, where that is ``ok``."""
 
-    Also tell which did return, at which crossing, and when one passed very close before, or NaN.
-    """
-    reach = np.full(len(period), 1.0 if field.forcing else _REACHES[0])
-    for further in (*_REACHES[1:], None):
-        paths = field.run(0.0, section.point, reach * period, rtol)
-        found = crossings(field, paths, section)
-        scale = scale_of(field, paths.extent(section.weights))
-        fits = found.time > _EARLIEST * period[found.member]
-        if not field.forcing:
-            fits &= found.miss < 2 * _CLOSE * scale[found.member]
-        returns = found.take(fits)
-        returns = returns.take(
-            first_of_each(returns.member, abs(returns.time - period[returns.member]))
-        )
-        ok = np.isin(np.arange(len(period)), returns.member)
-        again = ~ok & (paths.status == Status.OK)
-        if further is None or not again.any():
-            break
-        reach[again] = further
+    paths: Paths
+    ok: Bools
+    crossings: Ints
+    # The time of an earlier pass that was very close to the start, or NaN.
+    sooner: Floats
+
+
+def go_round(
+    field: VectorField, section: Section, period: Floats, rtol: Floats, attempt: int = 0
+) -> Loops:
+    """Integrate from each section's point to the return that is nearest to an expected period."""
+    paths = field.run(
+        0.0, section.point, period * (1 if field.forcing else _REACHES[attempt]), rtol
+    )
+    found, scale = crossings(field, paths, section), scale_of(field, paths.extent(section.weights))
+    fits = found.time > _EARLIEST * period[found.member]
+    if not field.forcing:
+        fits &= found.miss < 2 * _CLOSE * scale[found.member]
+    returns = found.take(fits)
+    returns = returns.take(
+        first_of_each(returns.member, abs(returns.time - period[returns.member]))
+    )
+    ok = np.isin(np.arange(len(period)), returns.member)
+    again = np.flatnonzero(~ok & (paths.status == Status.OK))
 
     last = paths.last.copy()
     last[returns.member] = returns.step + 1
     loops = paths.between(paths.first, last)
     if not field.forcing and ok.any():
-        ends, before = loops.last[ok], paths.t[returns.step]
-        elapsed, loops.z[:, ends], ok[ok] = _landed(
-            field.take(ok), section.take(ok), paths.z[:, returns.step], returns.time - before, rtol
+        own, before = returns.member, paths.t[returns.step]
+        elapsed, loops.z[:, loops.last[own]], ok[own] = _landed(
+            field.take(own),
+            section.take(own),
+            paths.z[:, returns.step],
+            returns.time - before,
+            rtol[own],
         )
-        loops.t[ends] = before + np.maximum(elapsed, 0)
-    early = found.take(
-        (found.time < 0.51 * loops.duration[found.member])
-        & (found.miss < _SOONER * scale[found.member])
-    )
-    ok &= np.isfinite(loops.end).all(axis=0)
+        loops.t[loops.last[own]] = before + np.maximum(elapsed, 0)
+    ok &= np.isfinite(loops.end).all(axis=0) & (paths.status == Status.OK)
     count = np.bincount(found.member[found.step < last[found.member]], minlength=len(ok))
-    return loops, ok, count, _soonest(early.member, early.time, early.miss, scale)
+    early = found.time < _HALFWAY * loops.duration[found.member]
+    passes = found.take(early & (found.miss < _SOONER * scale[found.member]))
+    sooner = _soonest(passes.member, passes.time, passes.miss, scale)
+    if again.size and attempt + 1 < len(_REACHES):
+        later = go_round(
+            field.take(again), section.take(again), period[again], rtol[again], attempt + 1
+        )
+        loops = loops.updated(again, later.paths)
+        ok[again], count[again], sooner[again] = later[1:]
+    return Loops(loops, ok, count, sooner)
 
 
 def _landed(
-    field: VectorField, section: Section, z: Floats, elapsed: Floats, rtol: float
+    field: VectorField, section: Section, z: Floats, elapsed: Floats, rtol: Floats
 ) -> tuple[Floats, Floats, Bools]:
     """Find when and where points just before their sections reach them, by Newton's method."""
     slopes = section.normal * section.weights

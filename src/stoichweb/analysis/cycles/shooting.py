@@ -38,8 +38,10 @@ _REACH, _MOST_DOUBLINGS = 0.15, 32
 _MOST_ROOM = 30
 # A multiplier this close to the unit circle can't be told from neutral.
 _NEUTRAL_WITHIN = 5e-7
-# The tolerance of the map's slope, unless a multiplier is within `_WEAK` of the unit circle.
-_SLOPE_RTOL, _WEAK = 1e-7, 0.01
+# The tolerance of a map's slope, and of a loop that is still far from closed.
+_ROUGH_RTOL = 1e-6
+# A multiplier within the first of the unit circle magnifies errors, so both get the second.
+_WEAK, _FINE_RTOL = 0.01, 1e-11
 # A miss within this many tolerances may be no more than the error of integration.
 _NOISE = 100
 # A loop that shrinks round a stable equilibrium ends on it if it is `_TINY`, or if it is `_SMALL`
@@ -78,6 +80,7 @@ class _ReturnMap(Records):
     end: Floats
     weights: Floats
     period: Floats
+    rtol: Floats
     steps: Ints
     crossings: Ints
     sooner: Floats
@@ -130,7 +133,8 @@ class _Shooting:
         # With fewer species, more may be conserved.
         self.totals = Totals.of(field, weights > 0, field.states(z))
         self.rtol, self.members = rtol, np.arange(len(period))
-        self.maps = _return_map(self.totals, Section.across(field, z, weights), period, rtol)
+        rough = np.full(len(period), _ROUGH_RTOL)
+        self.maps = _return_map(self.totals, Section.across(field, z, weights), period, rough)
         maps, m = self.maps, len(period)
         self.shots = Shots(
             np.full(m, OPEN), z.copy(), weights > 0, period.copy(), np.zeros(m), maps.steps.copy(),
@@ -157,7 +161,12 @@ class _Shooting:
     @property
     def _closed(self) -> Bools:
         scale = np.maximum(scale_of(self.totals.field, self.maps.extent), _WEAK)
-        return np.asarray(np.abs(self.maps.miss).max(axis=0) < _NOISE * self.rtol * scale)
+        within_noise = np.abs(self.maps.miss).max(axis=0) < _NOISE * self.maps.rtol * scale
+        return np.asarray(within_noise & (self.maps.rtol <= self._final_rtol))
+
+    @property
+    def _final_rtol(self) -> Floats:
+        return np.where(_is_weak(self.maps.multipliers), min(self.rtol, _FINE_RTOL), self.rtol)
 
     def _end(self, which: Bools, verdict: int | Ints, z: Floats | None = None) -> None:
         """Record the verdicts of some members, and go on with the others."""
@@ -193,20 +202,20 @@ class _Shooting:
             )
             verdict[small[ends]], z[:, small[ends]] = COLLAPSED, rest.z[:, ends]
         # A slow drift away can be followed, but not a quick or an oscillating one.
-        outside = np.abs(maps.multipliers) > 1 + _NEUTRAL_WITHIN
+        outside = np.abs(maps.multipliers) > 1 + _NEUTRAL_WITHIN + _NOISE * maps.rtol
         sudden = (np.abs(maps.multipliers - 1) > 0.5) | (np.imag(maps.multipliers) != 0)
         self._end((verdict != OPEN) | neutral | (outside & sudden).any(axis=0), verdict, z)
 
     def _leap(self) -> None:
         maps, members, closed = self.maps, self.members, self._closed
         scale = scale_of(self.totals.field, maps.extent)
-        gain, count = _gain(maps, self.reach[members] * maps.room)
+        gain, count, newton = _gain(maps, self.reach[members] * maps.room)
         step = times_vectors(gain, maps.miss)
         length, radius = np.abs(step).max(axis=0), np.abs(maps.multipliers).max(axis=0)
         stalled = closed & (length > self.last_step[members] / 2)
-        settled = ((length < 10 * self.rtol * scale) | stalled) & (length < _TINY * scale)
-        settled &= radius < 1 - _NEUTRAL_WITHIN
-        self.last_step[members] = length
+        settled = closed & ((length < 10 * self.rtol * scale) | stalled) & (length < _TINY * scale)
+        settled &= newton & (radius < 1 - _NEUTRAL_WITHIN)
+        self.last_step[members] = np.where(newton & closed, length, np.inf)
         if settled.any():
             verdict = np.where(self._misses_in_a_trough(), OPEN, CLOSED)
             weak = np.flatnonzero(settled & (radius > 1 - _WEAK))
@@ -219,13 +228,16 @@ class _Shooting:
         else:
             reached = length / scale
 
-        trial = _moved(self._own_totals, maps, step, self.rtol)
+        # Newton's method would leave about the square of the miss, so no more digits are needed.
+        rtol = np.clip(np.abs(maps.miss).max(axis=0) ** 2 / _NOISE, self._final_rtol, maps.rtol)
+        trial = _moved(self._own_totals, maps, step, rtol)
         self.shots.steps[members] += trial.steps
         predicted = maps.miss + times_vectors(_stacked(maps.slope), step) - step
         missed = times_vectors(_stacked(maps.projection), (trial.end - trial.point) * maps.weights)
         # A leap stands if the error of its prediction would have changed it but little.
         error = np.linalg.norm(times_vectors(gain, missed - predicted), axis=0)
-        taken = trial.ok & ((count == 1) | closed | (error <= np.linalg.norm(step, axis=0) / 2))
+        noisy = closed | (np.abs(maps.miss).max(axis=0) < _NOISE * maps.rtol)
+        taken = trial.ok & ((count == 1) | noisy | (error <= np.linalg.norm(step, axis=0) / 2))
         reach = self.reach[members]
         self.reach[members] = np.where(
             taken, np.fmin(2 * reach, _REACH), np.fmin(reach, reached) / 4
@@ -234,7 +246,7 @@ class _Shooting:
         closer = np.abs(trial.miss).max(axis=0) < np.abs(maps.miss).max(axis=0) / 2
         # On a torus, leaps would take a loop of several turns round it for ever.
         idle = (count < _WORTHWHILE) | (maps.crossings > 2)
-        self.in_vain[members] += ~closed & ~closer & idle
+        self.in_vain[members] += ~noisy & ~closer & idle
         self.maps = maps.updated(taken, trial.take(taken))
         self._end((~taken & (count == 1)) | (self.in_vain[members] > _MOST_IN_VAIN), OPEN)
 
@@ -256,40 +268,49 @@ class _Shooting:
         values, vectors = np.linalg.eig(_stacked(maps.slope))
         weakest = vectors[np.arange(len(both)), :, np.abs(values).argmax(axis=1)].real.T
         step = _ASIDE * maps.extent * weakest * np.resize([1, -1], len(both))
-        beside = _moved(totals, maps, step, self.rtol)
+        beside = _moved(totals, maps, step, maps.rtol)
         # The first turn only settles on to the surface that holds the family.
-        settled = _moved(totals, beside, beside.miss, self.rtol)
+        settled = _moved(totals, beside, beside.miss, maps.rtol)
         neutral = np.abs(np.abs(settled.multipliers).max(axis=0) - 1) < _NEUTRAL_WITHIN
         return np.asarray((beside.ok & settled.ok & neutral).reshape(-1, 2).any(axis=1))
+
+
+def _is_weak(multipliers: Floats) -> Bools:
+    return np.asarray((np.abs(np.abs(multipliers) - 1) < _WEAK).any(axis=0))
 
 
 def _stacked(matrices: Floats) -> Floats:
     return np.moveaxis(matrices, -1, 0)
 
 
-def _gain(maps: _ReturnMap, limits: Floats) -> tuple[Floats, Floats]:
-    """Return 1 + A + A² + ... for the slope A, over the most turns whose leap is within limits."""
+def _gain(maps: _ReturnMap, limits: Floats) -> tuple[Floats, Floats, Bools]:
+    """Return 1 + A + A² + ... for the slope A, over the most turns whose leap is within limits.
+
+    Also give their number, and tell where the series has converged: that leap is Newton's step.
+    """
     power, count = _stacked(maps.slope), np.ones(len(maps))
     gain, going = np.eye(len(limits)) + 0 * power, np.ones(len(maps), dtype=bool)
+    newton = ~going
     for _ in range(_MOST_DOUBLINGS):
         longer = gain + power @ gain
         going &= (np.abs(times_vectors(longer, maps.miss)) <= limits).all(axis=0)
         gain[going], count[going] = longer[going], 2 * count[going]
         power = power @ power
-        going &= np.abs(power).max(axis=(1, 2)) > np.finfo(float).eps
+        newton |= going & (np.abs(power).max(axis=(1, 2)) < _NEUTRAL_WITHIN)
+        going &= ~newton
         if not going.any():
             break
-    return gain, count
+    return gain, count, newton
 
 
-def _moved(totals: Totals, maps: _ReturnMap, step: Floats, rtol: float) -> _ReturnMap:
+def _moved(totals: Totals, maps: _ReturnMap, step: Floats, rtol: Floats) -> _ReturnMap:
     """Go round again from starts that are a weighted step away."""
     z = totals.field.clipped(maps.point + step * inverse(maps.weights))
     section = Section(totals.restored(z, maps.weights), maps.next_normal, maps.weights)
     return _return_map(totals, section, maps.period, rtol)
 
 
-def _return_map(totals: Totals, section: Section, period: Floats, rtol: float) -> _ReturnMap:
+def _return_map(totals: Totals, section: Section, period: Floats, rtol: Floats) -> _ReturnMap:
     field, weights = totals.field, section.weights
     loops, ok, crossings, sooner = go_round(field, section, period, rtol)
     period, end = np.where(ok, loops.duration, period), np.where(ok, loops.end, section.point)
@@ -298,18 +319,18 @@ def _return_map(totals: Totals, section: Section, period: Floats, rtol: float) -
 
     slope, multipliers = np.zeros(projector.shape), np.zeros(weights.shape, dtype=complex)
     members = np.flatnonzero(ok)
-    for tolerance in (_SLOPE_RTOL, rtol):
+    for tolerance in (np.full(len(ok), _ROUGH_RTOL), rtol):
         if not members.size:
             break
         own, kept = section.take(members), projector[members]
         part = field.take(members)
-        found = transport(part, 0.0, own.point, period[members], own.weights, tolerance)
+        found = transport(part, 0.0, own.point, period[members], own.weights, tolerance[members])
         matrices = kept @ _onto_section(part, own, found.end) @ found.vectors @ kept
         matrices *= np.exp(found.log_size)[:, None, None]
         ok[members] = found.ok & np.isfinite(matrices).all(axis=(1, 2))
         slope[members] = finite_or_zero(matrices)
         multipliers[:, members] = np.linalg.eigvals(slope[members]).T
-        members = np.flatnonzero(ok & (np.abs(np.abs(multipliers) - 1) < _WEAK).any(axis=0))
+        members = np.flatnonzero(ok & _is_weak(multipliers) & (rtol < _ROUGH_RTOL))
 
     influence, scale = field.influence(loops, weights), scale_of(field, extent)
     logged = field.logged[:, None]
@@ -322,7 +343,8 @@ def _return_map(totals: Totals, section: Section, period: Floats, rtol: float) -
         end=end,
         weights=weights,
         period=period,
-        steps=2 * loops.counts,
+        rtol=rtol,
+        steps=loops.counts,
         crossings=crossings,
         sooner=sooner,
         lowest=loops.lowest,

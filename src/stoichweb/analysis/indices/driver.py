@@ -192,7 +192,10 @@ def _of_batch(
         def arguments(start: int, stop: int) -> tuple[object, ...]:
             return comparison, layout.columns(start, stop), layout.initial(start, stop), averaging
 
-        size = max(1, members_at_once(comparison.given.system) // 4)
+        size = max(
+            1, members_at_once(comparison.given.system) * _STARTS_IN_A_BATCH // averaging.starts
+        )
+        size = min(size, members_at_once(comparison.given.system))
         work = run_chunks(Comparison.run_averaged, arguments, layout.size, size, executor, progress)
         first, second = zip(*(each for _, _, each in work), strict=True)
         compared, sampled = Compared.join(first), Sampled.join(second)

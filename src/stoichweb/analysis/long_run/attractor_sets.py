@@ -13,7 +13,8 @@ import numpy as np
 
 from stoichweb.analysis.cycles.field import VectorField
 from stoichweb.analysis.cycles.search import Fate
-from stoichweb.analysis.long_run.multistart import Alternatives, Spread, alternatives, basin_grid
+from stoichweb.analysis.long_run.basins import basin_grid
+from stoichweb.analysis.long_run.multistart import Alternatives, Spread, alternatives
 from stoichweb.analysis.long_run.outcome import MAX_STEPS, Effort
 from stoichweb.analysis.long_run.periodic import at_start, fields_of, periodic_forcing
 from stoichweb.analysis.long_run.records import FATE_NAMES

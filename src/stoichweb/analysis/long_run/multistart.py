@@ -10,7 +10,7 @@ Menck, P. J., Heitzig, J., Marwan, N. & Kurths, J. (2013). How basin stability c
 linear-stability paradigm. Nature Physics 9: 89-92.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -23,7 +23,9 @@ from stoichweb.analysis.cycles.rest import zeros_at
 from stoichweb.analysis.cycles.search import Fate, Outcomes
 from stoichweb.analysis.cycles.starts import beside_each, seeded
 from stoichweb.analysis.cycles.totals import Totals
-from stoichweb.analysis.long_run.outcome import Effort, first_search, measure, members_at_once
+from stoichweb.analysis.long_run.capture import follow, search_all
+from stoichweb.analysis.long_run.grouping import distinct
+from stoichweb.analysis.long_run.outcome import Effort
 from stoichweb.analysis.long_run.records import Statistics
 from stoichweb.core.errors import TooLargeError
 from stoichweb.core.numerics.arrays import Bools, Floats, Ints
@@ -35,17 +37,8 @@ from stoichweb.solvers.stability.verdicts import STABLE, UNSTABLE
 _HEADROOM = 2
 # An infeasible start is drawn again so many times, and after that with ever fewer of each species.
 _DRAWS, _SHRINKING_DRAWS, _SHRINK = 12, 60, 0.7
-# Two starts have the same end if their ranges agree to the first share of a range, or for
-# aperiodic motion the second, plus the third share of the values. Periods must agree to that too.
-_SAME_CYCLE, _SAME_CLOUD, _SAME_VALUE = 0.02, 0.25, 1e-4
-# In aperiodic motion, a state below this share of its size tells nothing.
-_TRACE = 1e-6
-# The most kinds of aperiodic motion that are measured for one member, since each takes long.
-_MOST_CLOUDS = 4
-# Means that differ by less than this many standard errors belong to one attractor.
-_SAME_MEAN = 5
-# The cells on a side of the first grid of basins, and its marks for starts that reach no attractor.
-_COARSE, INFEASIBLE, _UNKNOWN = 8, -2, -3
+# A start has a member's conserved totals if they are within this share of their sizes.
+_TOTALS_KEPT = 1e-11
 
 
 @dataclass(frozen=True)
@@ -95,22 +88,23 @@ def alternatives(field: VectorField, z: Floats, spread: Spread, effort: Effort) 
     unstable = unstable[
         first_of_each(known.member[unstable], -_richness(known, unstable), spread.count)
     ]
-    own, aimed = beside_each(field.take(known.member[unstable]), known.states[:, unstable])
-    owners = np.append(np.arange(m), known.member[unstable][own])
-    aimed = np.hstack([first, aimed])
-    feasible = is_feasible(field.take(owners), aimed)
-    owners = [known.member[stable], owners[feasible]]
-    at_rest = encode(field.system, known.states[:, stable])
+    at_rest, owners = encode(field.system, known.states[:, stable]), [known.member[stable]]
     parts = [Outcomes.at(at_rest, field.sizes[:, owners[0]], Fate.EQUILIBRIUM)]
-    parts.append(search_all(field.take(owners[1]), aimed[:, feasible], effort))
+    owners.append(np.flatnonzero(is_feasible(field, first)))
+    parts.append(search_all(field.take(owners[1]), first[:, owners[1]], effort))
 
     reached = np.abs(field.states(np.stack([parts[1].lowest, parts[1].highest], 1))).max(axis=1)
     settled = ~np.isin(parts[1].found, (Fate.UNBOUNDED, Fate.INFEASIBLE))
     np.maximum.at(usual, owners[1][settled], np.where(parts[1].fading, 0, reached).T[settled])
     box = _box(field, usual.T, default, spread)
     starts = _spread(totals, box, spread)
-    owners.append(np.tile(np.arange(m), spread.count))
-    parts.append(search_all(field.take(owners[2]), starts.reshape(n, -1), effort))
+    own, aimed = beside_each(field.take(known.member[unstable]), known.states[:, unstable])
+    own = known.member[unstable][own]
+    feasible = is_feasible(field.take(own), aimed)
+    others = np.append(own[feasible], np.tile(np.arange(m), spread.count))
+    z = np.hstack([aimed[:, feasible], starts.reshape(n, -1)])
+    parts.append(follow(field, others, z, Outcomes.join(parts), np.concatenate(owners), effort))
+    owners.append(others)
 
     owner, outcomes = np.concatenate(owners), Outcomes.join(parts)
     attractors, member, fates, which = distinct(field, owner, outcomes, effort)
@@ -119,122 +113,6 @@ def alternatives(field: VectorField, z: Floats, spread: Spread, effort: Effort) 
     fates, which = (a[len(a) - spread.count * m :].reshape(-1, m) for a in (fates, which))
     fates = np.where(fates < 0, Fate.UNDECIDED, fates)
     return Alternatives(attractors, member, starts, fates, which, met, known.complete, box)
-
-
-def search_all(field: VectorField, starts: Floats, effort: Effort) -> Outcomes:
-    """Search from any number of starts, a chunk at a time."""
-    count, size = starts.shape[1], members_at_once(field.system)
-    if not count:
-        return Outcomes.at(starts, starts, Fate.UNDECIDED)
-    chunks = np.array_split(np.arange(count), -(-count // size))
-    return Outcomes.join(
-        [first_search(field.take(each), starts[:, each], effort) for each in chunks]
-    )
-
-
-def distinct(
-    field: VectorField, owner: Ints, outcomes: Outcomes, effort: Effort
-) -> tuple[Statistics, Ints, Ints, Ints]:
-    """Return the attractors among some outcomes and their owners; and each outcome's fate and one.
-
-    An outcome that a disturbance or an invader would end has the fate -1, and no attractor.
-    """
-    leader = _leaders(owner, lambda a, b: _same_end(field, outcomes.take(a), outcomes.take(b)))
-    leaders, group = np.unique(leader, return_inverse=True)
-    chosen, whose = outcomes.take(leaders), owner[leaders]
-    clouds = np.flatnonzero(chosen.found == Fate.UNDECIDED)
-    span = chosen.span.copy()
-    span[np.setdiff1d(clouds, clouds[first_of_each(whose[clouds], clouds, _MOST_CLOUDS)])] = 0
-    everyone = np.ones(chosen.z.shape, dtype=bool)
-    found = measure(field.take(whose), replace(chosen, span=span), everyone, effort)
-
-    fate = found.fate.copy()
-    fate[(fate == Fate.EQUILIBRIUM) & (chosen.growth == 0)] = Fate.NEUTRAL
-    repels = (chosen.growth > 0) | (found.invasion_rates > 0).any(axis=0)
-    fate[repels & found.answered & (chosen.span > 0)] = -1
-    kept = np.flatnonzero((fate >= 0) & (fate <= Fate.CHAOS))
-    found, whose = found.take(kept), whose[kept]
-    same = _leaders(whose, lambda a, b: _same_attractor(found.take(a), found.take(b)))
-    firsts = np.unique(same)
-    firsts = firsts[np.argsort(whose[firsts], kind="stable")]
-    number, which = np.full(len(kept), -1), np.full(len(leaders), -1)
-    number[firsts] = np.arange(len(firsts))
-    which[kept] = number[same]
-    return found.take(firsts), whose[firsts], fate[group], which[group]
-
-
-def basin_grid(
-    field: VectorField, found: Alternatives, halvings: int, effort: Effort
-) -> tuple[Floats, Floats, Ints]:
-    """Return a grid of starts of two states, and the attractor of each, or -1, or `INFEASIBLE`.
-
-    A coarse grid is halved again and again, and only starts between unlike ones are followed.
-    """
-    known = found.attractors
-    field = replace(field, sizes=found.box[1])
-    ends = Outcomes.at(known.z, known.sizes, Fate.UNDECIDED)
-    ends.lowest[:], ends.highest[:] = (
-        encode(field.system, each[:2]) for each in (known.minimum, known.maximum)
-    )
-    stride = 2**halvings
-    shares = (np.arange(_COARSE * stride + 1) + 0.5) / (_COARSE * stride + 1)
-    x, y = (low + shares * (high - low) for low, high in found.box[:, :, 0].T)
-    which = np.full((len(x), len(y)), _UNKNOWN)
-    while stride:
-        grid = which[::stride, ::stride]
-        i, j = np.nonzero(grid == _UNKNOWN)
-        left, right, below, above = i - i % 2, i + i % 2, j - j % 2, j + j % 2
-        corners = grid[[left, left, right, right], [below, above, below, above]]
-        grid[i, j] = np.where((corners == corners[0]).all(axis=0), corners[0], _UNKNOWN)
-        i, j = np.nonzero(grid == _UNKNOWN)
-        z = encode(field.system, np.array([x[i * stride], y[j * stride]]))
-        own = field.take(np.zeros(len(i), dtype=int))
-        feasible = is_feasible(own, z)
-        grid[i, j] = np.where(feasible, -1, INFEASIBLE)
-        i, j, outcomes = i[feasible], j[feasible], search_all(own, z[:, feasible], effort)
-        followed = np.isin(outcomes.found, (Fate.EQUILIBRIUM, Fate.CYCLE, Fate.UNDECIDED))
-        for k in range(len(known)):
-            end = replace(ends.take(np.full(len(i), k)), found=outcomes.found)
-            same = followed & _same_end(field, outcomes, end)
-            grid[i[same], j[same]] = k
-        stride //= 2
-    return x, y, which
-
-
-def _leaders(owner: Ints, same: Callable[[Ints, Ints], Bools]) -> Ints:
-    """Group each owner's records, and return for each record the first of its group."""
-    leader, left = np.arange(len(owner)), np.arange(len(owner))
-    while left.size:
-        _, first, back = np.unique(owner[left], return_index=True, return_inverse=True)
-        candidate = left[first][back]
-        joins = same(left, candidate) | (left == candidate)
-        leader[left[joins]], left = candidate[joins], left[~joins]
-    return leader
-
-
-def _same_end(field: VectorField, one: Outcomes, other: Outcomes) -> Bools:
-    ends = field.states(np.stack([one.lowest, one.highest, other.lowest, other.highest], axis=1))
-    cloud = one.found == Fate.UNDECIDED
-    allowed = np.where(cloud, _SAME_CLOUD, _SAME_CYCLE) * (ends[:, 3] - ends[:, 2])
-    allowed += _SAME_VALUE * np.abs(ends).max(axis=1)
-    unsigned = (field.logged | field.amounts)[:, None]
-    allowed += np.where(cloud | ~unsigned, _TRACE * other.sizes, 0)
-    alike = (np.abs(ends[:, :2] - ends[:, 2:]).max(axis=1) <= allowed).all(axis=0)
-    alike &= ~(np.abs(one.period / other.period - 1) > _SAME_VALUE)
-    return np.asarray((one.found == other.found) & (alike | (one.found > Fate.CHAOS) & ~cloud))
-
-
-def _same_attractor(one: Statistics, other: Statistics) -> Bools:
-    n = len(one.z)
-    allowed = _SAME_MEAN * np.hypot(one.error, other.error) + _SAME_VALUE * np.abs(other.mean)
-    alike = np.abs(one.mean - other.mean)[:n] <= allowed[:n] + _TRACE**2 * other.sizes
-    alike = (alike & (one.moving == other.moving)).all(axis=0) & (one.fate == other.fate)
-    # Two cycles can have the same means, as rings round one centre do.
-    ranges = [np.array([each.minimum[:n], each.maximum[:n]]) for each in (one, other)]
-    allowed = np.where(one.fate == Fate.CYCLE, _SAME_CYCLE, _SAME_CLOUD) * np.ptp(ranges[1], axis=0)
-    apart = np.abs(ranges[0] - ranges[1]) > allowed + _SAME_VALUE * np.abs(ranges[1])
-    alike &= ~apart.any(axis=(0, 1))
-    return np.asarray(alike & ~(np.abs(one.period / other.period - 1) > _SAME_VALUE))
 
 
 def _equilibria(field: VectorField, m: int) -> _Equilibria:
@@ -289,7 +167,7 @@ def _spread(totals: Totals, box: Floats, spread: Spread) -> Floats:
         (low, high), own = box[:, :, owner[left]], totals.take(owner[left])
         points = encode(own.field.system, low + shares * (high - low))
         z[:, left] = own.restored(points, own.field.weights(Paths.of_points(points)))
-        kept = (np.abs(own.errors(z[:, left])) < _TRACE**2).all(axis=0)
+        kept = (np.abs(own.errors(z[:, left])) < _TOTALS_KEPT).all(axis=0)
         left = left[~(kept & is_feasible(own.field, z[:, left]))]
         if not left.size:
             break

@@ -18,7 +18,7 @@ from stoichweb.core.system import System
 
 MAX_STEPS = 200_000
 _LEAST_STEPS, _MOST_STEPS = 10_000, 10**9
-RTOL = 1e-10
+RTOL = 1e-9
 # The shares of the budget for searching and then for averaging: at first, and for what is left.
 _FIRST_SEARCH, _ATTEMPTS = 0.1, ((0.0, 1.0), (1.0, 3.0))
 # The share for checking that what seemed aperiodic has not settled at the very end.
