@@ -6,7 +6,6 @@ and keeping any conserved `totals`. `orbits` and `averages` read the ecology off
 """
 
 from stoichweb.analysis.cycles.driver import limit_cycle
-from stoichweb.analysis.cycles.envelopes import CycleBranch, cycle_envelopes
 from stoichweb.analysis.cycles.results import LimitCycle, NoCycleError
 
-__all__ = ["CycleBranch", "LimitCycle", "NoCycleError", "cycle_envelopes", "limit_cycle"]
+__all__ = ["LimitCycle", "NoCycleError", "limit_cycle"]
