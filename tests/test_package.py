@@ -2,9 +2,11 @@
 
 import ast
 import inspect
+import re
 import runpy
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -60,9 +62,17 @@ def test_imports_run_one_way(layer):
     assert upward == ({"plottable.py"} if layer == "core" else set())
 
 
+def test_no_class_name_is_used_twice():
+    sources = (path.read_text(encoding="utf-8") for path in PACKAGE.rglob("*.py"))
+    names = Counter(name for text in sources for name in re.findall(r"^class _?(\w+)", text, re.M))
+    assert names["Model"] == 1
+    assert [name for name, count in names.items() if count > 1] == []
+
+
 WITHOUT_EXTRAS = """
 import sys
-sys.modules.update(dict.fromkeys(["matplotlib", "pandas", "xarray", "tqdm", "libsbml"]))
+extras = ["matplotlib", "pandas", "xarray", "tqdm", "libsbml", "numba", "pint", "openpyxl"]
+sys.modules.update(dict.fromkeys(extras))
 import numpy as np
 import stoichweb as sw
 
@@ -76,6 +86,8 @@ for attempt in (
     indices.to_xarray,
     lambda: sw.equilibria(indices.batch, progress=True),
     lambda: sw.to_sbml(chain),
+    lambda: sw.simulate(chain, 10, compiled=True),
+    lambda: sw.check(chain),
 ):
     try:
         attempt()
@@ -86,6 +98,6 @@ for attempt in (
 
 def test_the_core_needs_no_extra_and_each_missing_one_gives_its_install_command():
     done = subprocess.run([sys.executable, "-c", WITHOUT_EXTRAS], capture_output=True, text=True)
-    extras = ["plot", "pandas", "xarray", "progress", "sbml"]
+    extras = ["plot", "pandas", "xarray", "progress", "sbml", "fast", "units"]
     expected = ["14.6747475 3", *(f'pip install ".[{extra}]"' for extra in extras)]
     assert done.stdout.splitlines() == expected, done.stderr

@@ -75,7 +75,7 @@ from stoichweb.solvers.simulation import (
 from stoichweb.solvers.stability.hurwitz import RouthHurwitz, routh_hurwitz
 from stoichweb.solvers.stability.results import Stability
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     # Declaring a model
