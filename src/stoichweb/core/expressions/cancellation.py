@@ -26,7 +26,6 @@ from stoichweb.core.expressions.expansion import (
     factors_of,
     signed_terms,
     terms_of,
-    total,
 )
 from stoichweb.core.expressions.graph import (
     INFINITY,
@@ -38,6 +37,7 @@ from stoichweb.core.expressions.graph import (
     in_order,
     rebuilt,
     substitute,
+    total,
     variable,
     where,
 )
@@ -48,8 +48,9 @@ from stoichweb.core.numerics.arrays import Bools
 _TINY = 1e-60
 # A sum with more terms than this is tried only as a whole.
 _FEW_TERMS = 4
-# The most points that are tried for one quotient, and the most numbers held while screening.
-_MOST_ROOTS, _MOST_CELLS = 12, 10_000_000
+# The most points that are tried for one quotient, the most arguments that are tried besides the
+# states, and the most numbers held at once while screening.
+_MOST_ROOTS, _MOST_INNER, _MOST_CELLS = 12, 100, 5_000_000
 # A term that has cancelled to this share of its parts has about six digits left. That is let
 # pass in a rate that is a hundred times larger.
 _LOST, _SPOILED = constant(Fraction(1, 10**10)), constant(Fraction(1, 100))
@@ -152,7 +153,8 @@ class Mender:
     ) -> tuple[dict[Node, list[_Case]], dict[Node, list[_Case]]]:
         """Return the cases in which each node cancels, and those in which it is undefined."""
         # Larger quantities go first: one rewriting for x y then serves for both x and y.
-        inner = [x for x in _inner_quantities(steps) if x not in self._rare]
+        inner = [x for x in dict.fromkeys(_inner_quantities(steps)) if x not in self._rare]
+        inner = inner[:_MOST_INNER]
         varying = [x for x in inner if x.inputs & self._names]
         every = [*((x,) for x in dict.fromkeys([*varying, *self._rare, *inner])), tuple(self._rare)]
         cancelling, undefined = defaultdict(list), defaultdict(list)

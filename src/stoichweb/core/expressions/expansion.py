@@ -12,7 +12,7 @@ import itertools
 import math
 import operator
 from collections import Counter
-from collections.abc import Callable, Container, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterator, Mapping
 from fractions import Fraction
 from typing import NamedTuple, TypeVar
 
@@ -30,6 +30,7 @@ from stoichweb.core.expressions.graph import (
     constant,
     in_order,
     rebuilt,
+    total,
     where,
 )
 from stoichweb.core.expressions.lowering import POWER
@@ -300,11 +301,6 @@ def _is_held(node: Node) -> bool:
 
 def _is_above_one(node: Node) -> bool:
     return node.op == "constant" and node.value > 1
-
-
-def total(terms: Sequence[Node]) -> Node:
-    """Add up some nodes."""
-    return sum(terms, ZERO)
 
 
 def terms_of(node: Node, whole: Container[Node] = ()) -> list[Node]:

@@ -149,6 +149,7 @@ class Node:
 
 # Each step is one object, found by its makings. An entry outlives its node until the next purge.
 _nodes: dict[tuple[object, ...], weakref.ref[Node]] = {}
+_LONGEST_CHAIN = 16
 _PURGE_INTERVAL = 200_000
 _serials = count()
 # Two threads may ask for the same step at once. A fork waits, so that its child finds it free.
@@ -196,6 +197,13 @@ def variable(name: str, sign: int = 0) -> Node:
 def call(function: Function, *args: Node) -> Node:
     """Return the node of a function's result."""
     return _node("call", args, function, function.sign)
+
+
+def total(terms: Sequence[Node]) -> Node:
+    """Return the node of a sum. A long one is added in pairs, which keeps the graph shallow."""
+    while len(terms) > _LONGEST_CHAIN:
+        terms = [sum(terms[i : i + 2], ZERO) for i in range(0, len(terms), 2)]
+    return sum(terms, ZERO)
 
 
 def item(node: Node, index: int) -> Node:

@@ -21,6 +21,7 @@ from stoichweb.core.expressions.graph import (
     compare,
     constant,
     minimum,
+    total,
     where,
 )
 from stoichweb.core.numerics.arrays import Floats
@@ -100,20 +101,20 @@ def _translate(expression: sympy.Expr, known: Known) -> Node:
 
 def _sum(terms: Sequence[sympy.Expr], known: Known) -> Node:
     """Add up, with a exp(u) - a as a expm1(u), which keeps its digits at no cost."""
-    total, left = ZERO, dict.fromkeys(terms)
+    added, subtracted, left = [], [], dict.fromkeys(terms)
     for term in terms:
         factors = sympy.Mul.make_args(term)
         for power in [factor for factor in factors if type(factor) is sympy.exp]:
             a = sympy.Mul(*(factor for factor in factors if factor is not power))
             if term in left and -a in left:
-                total += lower(a, known) * call(_COMMON["expm1"], lower(power.exp, known))
+                added.append(lower(a, known) * call(_COMMON["expm1"], lower(power.exp, known)))
                 del left[term], left[-a]
     for term in left:
         if term.is_Mul and term.args[0] is sympy.S.NegativeOne:
-            total -= _product(term.args[1:], known)
+            subtracted.append(_product(term.args[1:], known))
         else:
-            total += lower(term, known)
-    return total
+            added.append(lower(term, known))
+    return total(added) - total(subtracted)
 
 
 def _product(factors: Sequence[sympy.Expr], known: Known) -> Node:
