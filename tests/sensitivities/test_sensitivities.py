@@ -19,6 +19,7 @@ from stoichweb.models import (
     HallStaticChain,
     LerouxLoreau,
 )
+from stoichweb.solvers.equilibria.readings import community_label
 
 STEP = 1e-6
 
@@ -127,7 +128,7 @@ def test_zeros_are_those_of_the_closed_forms():
         found, regimes = sw.sensitivities(batch), sw.steady_state(batch).regime
         checked = 0
         for form in sw.symbolic.equilibria(chain):
-            members = regimes == form._label
+            members = regimes == community_label(form.present, dict(form.limitation))
             checked += members.sum()
             for of, formula in form.state.items():
                 for to in base:
@@ -205,11 +206,11 @@ def test_corners_outside_the_limitation():
 
 def test_each_member_equals_the_one_model_call():
     grid = HallStaticChain().grid(S=[0.5, 2, 3.1, 3.49, 20], q_P=[0.005, 0.01, 0.015])
-    found = sw.sensitivities(grid, ["H", "pti"], ["e", "S"])
+    found = sw.sensitivities(grid, ["H", "pti"], ["e", "S", "q_P"])
     assert {"ok", "on a kink", "on a kink without the predator"} == set(found.status.flat)
     for index in np.ndindex(grid.shape):
         if found.status[index] == "ok":
-            one = sw.sensitivities(grid.at(*index), ["H", "pti"], ["e", "S"])
+            one = sw.sensitivities(grid.at(*index), ["H", "pti"], ["e", "S", "q_P"])
             assert found["pti", "e"][index] == pytest.approx(one["pti", "e"])
             assert found.elasticity("pti", "S")[index] == pytest.approx(one.elasticity("pti", "S"))
         else:
@@ -302,3 +303,57 @@ def test_an_absent_species_under_a_fractional_power_is_no_singularity():
         return {"x": v.x * (1 - v.x / v.K - v.y), "y": v.y * (v.x - 9) - v.y**1.5}
 
     assert sw.sensitivities(sketch(rates, "x y", K=5))["x", "K"] == pytest.approx(1)
+
+
+def absent_droop_alga(v):
+    """Its quotas settle at k + uptake / u, so that both limit when a = b."""
+    growth = sw.limiting("A", nitrogen=1 - 1 / v.Q, phosphorus=1 - 1 / v.P)
+    return {
+        "A": v.A * (growth - 2),
+        "Q": v.a * v.R - growth * v.Q,
+        "P": v.b * v.R - growth * v.P,
+        "R": v.S - v.R - v.A,
+    }
+
+
+def test_on_a_kink_a_derivative_is_given_just_where_the_sides_agree():
+    model = sketch(absent_droop_alga, "A", "Q P R", a=1, b=1, S=2)
+    found = sw.sensitivities(model.samples(a=[1, 1 + 1e-7, 1 - 1e-7]))
+    assert found.status.tolist() == ["on a kink", "ok", "ok"]
+    np.testing.assert_allclose(found["Q", "a"], [np.nan, 3, 2], rtol=1e-6)
+    np.testing.assert_allclose(found["Q", "S"], 1, rtol=1e-6)
+    np.testing.assert_array_equal(found["R", "a"], 0)
+    assert sw.sensitivities(model, to="S")["P", "S"] == pytest.approx(1)
+    with pytest.raises(NoDerivativeError, match="no single derivative of Q by a"):
+        sw.sensitivities(model)
+
+
+def test_a_branch_that_turns_back_at_a_kink_has_no_derivative():
+    model = sketch(lambda v: {"x": v.a - sympy.Abs(v.x - 1), "y": v.a - v.y}, "", "x y", a=0)
+    (corner,) = sw.equilibria(model)
+    with pytest.raises(NoDerivativeError, match="on a kink"):
+        sw.sensitivities(corner, "y")
+
+
+def test_a_large_web_by_the_elements_of_its_matrix():
+    size = 25
+    overlap = np.eye(size) + np.random.default_rng(1).uniform(0, 0.3, (size, size))
+
+    class Competitors(sw.Model):
+        N = sw.Species("competitor", indexed=True)
+        r = sw.Parameter(tuple(np.linspace(1, 0.3, size)), "growth")
+        A = sw.Parameter(overlap, "overlap")
+
+        def rates(self, v):
+            return {"N": np.array(v.N) * (np.array(v.r) - v.A @ v.N)}
+
+    N = np.array(list(sw.steady_state(Competitors()).state.values()))
+    present = np.flatnonzero(N)
+    assert present[:2].tolist() == [0, 1] and len(present) < size
+    inverse = np.linalg.inv(overlap[np.ix_(present, present)])
+    found = sw.sensitivities(Competitors())
+    assert found["N2", "A1_2"] == pytest.approx(-inverse[1, 0] * N[1], rel=1e-10)
+    assert found["N1", "r2"] == pytest.approx(inverse[0, 1], rel=1e-10)
+    assert found[f"N{N.argmin() + 1}", "A1_2"] == 0
+    assert "more. See to_pandas()" in str(found)
+    assert sw.sensitivities(Competitors(), "N1", "A").elasticity("N1", "A") == pytest.approx(-1)

@@ -107,7 +107,11 @@ def test_quantities_invasion_rates_and_stability(model):
         if not (form.present and members.size):
             continue
         own = {name: column[members] for name, column in values.items()}
-        (point,) = (each for each in numeric.at(members[0]) if each._label == form._label)
+        (point,) = (
+            each
+            for each in numeric.at(members[0])
+            if (each.present, each.limitation) == (form.present, form.limitation)
+        )
         for name in system_of(model).quantities:
             assert at(own, form[name]) == pytest.approx(point[name], rel=1e-7)
         rates = {name: at(own, rate)[0] for name, rate in form.invasion_rates.items()}

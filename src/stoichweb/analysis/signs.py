@@ -2,26 +2,31 @@
 
 import functools
 import itertools
+import math
 from collections import Counter
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, overload
 
 import numpy as np
 
-from stoichweb.analysis.sensitivities.question import ANSWERED, Names, Question, position
+from stoichweb.analysis.sensitivities.problem import Names, SensitivityProblem, position
 from stoichweb.core.arguments import model_of
 from stoichweb.core.batch import Batch
+from stoichweb.core.display.frames import data_frame
 from stoichweb.core.display.tables import Table, Tabular, format_cell
 from stoichweb.core.errors import BadTypeError, UnknownNameError, suggest
-from stoichweb.core.extras import require
 from stoichweb.core.layout import layout_of
 from stoichweb.core.model import Model
 from stoichweb.core.numerics.arrays import Columns, FrozenMap, Ints
 from stoichweb.core.system import System
 from stoichweb.solvers.equilibria.driver import in_chunks
 from stoichweb.solvers.equilibria.equilibrium import SEARCHED
+from stoichweb.solvers.equilibria.steady import OK
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _SIGNS = {"+": 1, "-": -1, "0": 0}
 
@@ -71,7 +76,11 @@ class SignTable(Tabular):
         """The model that holds the values that don't vary."""
         return self.batch.model
 
-    def __getitem__(self, key: tuple[str, str] | tuple[str, str, str]) -> Any:
+    @overload
+    def __getitem__(self, key: tuple[str, str]) -> Mapping[str, str]: ...
+    @overload
+    def __getitem__(self, key: tuple[str, str, str]) -> str: ...
+    def __getitem__(self, key: tuple[str, ...]) -> str | Mapping[str, str]:
         """Return the sign for (quantity, parameter, case), or without a case, that in each."""
         if isinstance(key, tuple) and len(key) == 3:
             seen = [sign for sign, count in self.counts(*key).items() if count]
@@ -102,7 +111,7 @@ class SignTable(Tabular):
             raise UnknownNameError(f"No member is in case {case!r}. {suggest(case, self.cases)}")
         return FrozenMap(zip(_SIGNS, self._counts[case][cell].tolist(), strict=True))
 
-    def to_pandas(self) -> Any:
+    def to_pandas(self) -> "pd.DataFrame":
         """Return a row for each cell, with its sign and the number of members with each sign.
 
         Returns
@@ -120,7 +129,7 @@ class SignTable(Tabular):
             for cell in itertools.product(self.of, self.to, self.cases)
         ]
         header = ["of", "to", "case", "sign", "points", "positive", "negative", "zero"]
-        return require("pandas").DataFrame(rows, columns=header)
+        return data_frame(self.model, rows, columns=header, varied=self.batch.varied)
 
     def _table(self) -> Table:
         rows = [
@@ -130,7 +139,7 @@ class SignTable(Tabular):
         ]
         notes = [f"Left out: {format_cell(self.left_out)}."] if self.left_out else []
         return Table(
-            f"Signs of derivatives over {layout_of(self.batch).size:,} members of {self.model!r}",
+            f"Signs of derivatives over {math.prod(self.batch.shape):,} members of {self.model!r}",
             ["of", "case", "points", *self.to],
             rows,
             notes + [SEARCHED] * (not self.complete),
@@ -182,28 +191,28 @@ def sign_table(
             "sign_table needs a batch, from model.grid(...) or model.samples(...). "
             "For one model, use sw.sensitivities."
         )
-    question = Question.about(model, of, to, predator, log=False)
+    problem = SensitivityProblem.about(model, of, to, predator, log=False)
     counts: dict[str, Ints] = {}
-    left_out: Counter[str] = Counter()
+    left_out: Counter[str] = Counter(layout_of(batch).blanks.values())
     complete = True
-    work = functools.partial(_tally, question)
+    work = functools.partial(_tally, problem)
     for _, (by_case, faults, enumerated) in in_chunks(work, batch, executor, progress):
         counts |= {case: counts.get(case, 0) + each for case, each in by_case.items()}
         left_out += faults
         complete &= enumerated
     cases = FrozenMap[int]({case: int(counts[case][0, 0].sum()) for case in sorted(counts)})
     reasons = FrozenMap[int](left_out.most_common())
-    return SignTable(batch, question.of, question.to, cases, reasons, complete, counts)
+    return SignTable(batch, problem.of, problem.to, cases, reasons, complete, counts)
 
 
 def _tally(
-    question: Question, system: System, columns: Columns, size: int
+    problem: SensitivityProblem, system: System, columns: Columns, size: int
 ) -> tuple[dict[str, Ints], Counter[str], bool]:
     """Count one chunk's signs by case, and its members without an answer by reason."""
-    answer = question.run(system, columns, size)
-    answered = answer.status == ANSWERED
+    answer = problem.run(system, columns, size)
+    answered = answer.status == OK
     counts = {}
     for case in set(answer.case[answered]):
         signs = np.sign(answer.derivatives[..., answered & (answer.case == case)])
         counts[case] = np.stack([(signs == s).sum(axis=-1) for s in _SIGNS.values()], axis=-1)
-    return counts, Counter(answer.status[~answered]), bool(answer.complete.all())
+    return counts, Counter(problem.statuses[answer.status[~answered]]), bool(answer.complete.all())

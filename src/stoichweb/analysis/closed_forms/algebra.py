@@ -38,7 +38,7 @@ _MAX_PRODUCTS = 10_000
 class Variable:
     """A symbol, or an expression that is treated as one. It lies strictly inside its range."""
 
-    expression: Any
+    expression: sympy.Expr
     symbols: int = 1
     range: tuple[float, float] = (-math.inf, math.inf)
     # For a square root, what is under it.
@@ -112,7 +112,7 @@ class Factored:
         return total
 
     @property
-    def expression(self) -> Any:
+    def expression(self) -> sympy.Expr:
         """The formula for SymPy. Raises `IntractableError` if it is too long to use."""
         if self.symbols > MAX_SYMBOLS:
             raise IntractableError
@@ -156,7 +156,7 @@ class Algebra:
             self.variables.append(variable)
         return Factored(self, Fraction(1), {Polynomial.variable(self.integers, index): 1})
 
-    def opaque(self, expression: Any, *parts: Factored) -> Factored:
+    def opaque(self, expression: sympy.Expr, *parts: Factored) -> Factored:
         """Treat an expression, made of some formulas, as a variable."""
         if expression.is_Rational:
             return self.number(Fraction(int(expression.p), int(expression.q)))
@@ -263,7 +263,7 @@ class Algebra:
         factors = (put_in(factor) ** k for factor, k in value.powers.items())
         return math.prod(factors, start=self.number(value.number))
 
-    def written(self, polynomial: Polynomial) -> Any:
+    def written(self, polynomial: Polynomial) -> sympy.Expr:
         """Write a factor briefly, by gathering the terms that share its commonest variable."""
         if polynomial not in self._written:
             self.integers.spend(10 * _STEPS_PER_OPERATION)

@@ -7,7 +7,6 @@ so a list that is returned may still have no solution.
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import sympy
 
@@ -33,12 +32,12 @@ class Condition:
     strict: bool = False
 
     @classmethod
-    def of(cls, algebra: Algebra, relation: Any) -> "Condition":
+    def of(cls, algebra: Algebra, relation: sympy.Rel) -> "Condition":
         excess = read(algebra, relation.gts) - read(algebra, relation.lts)
         return cls(excess, strict="=" not in relation.rel_op)
 
     @property
-    def relation(self) -> Any:
+    def relation(self) -> sympy.Rel:
         """The inequality for SymPy, with gains on the left and losses on the right."""
         left, right = self.value.expression, sympy.S.Zero
         if polynomial := self.polynomial:

@@ -37,7 +37,7 @@ class Block:
         return Block(self.heading, formulas | {w.name: r for r, w in names.items()}, conditions)
 
 
-def _roots(expression: Any) -> list[Any]:
+def _roots(expression: sympy.Expr) -> list[Any]:
     powers = expression.atoms(sympy.Pow)
     return [each for each in powers if each.exp == sympy.S.Half and not each.base.is_Atom]
 
@@ -53,7 +53,7 @@ class Displayed:
     def _shown(self) -> tuple[str, Sequence[Block], list[str]]:
         title, blocks, notes = self._parts()
 
-        def more(items: Sequence[Any]) -> list[str]:
+        def more(items: Sequence[object]) -> list[str]:
             return [f"... and {len(items) - MAX_ROWS:,} more"] * (len(items) > MAX_ROWS)
 
         shown = [block.with_named_roots() for block in blocks[:MAX_ROWS]]

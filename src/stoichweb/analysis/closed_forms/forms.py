@@ -11,7 +11,7 @@ import sympy
 from stoichweb.analysis.closed_forms.algebra import Algebra
 from stoichweb.analysis.closed_forms.conditions import Signs
 from stoichweb.analysis.closed_forms.display import Block, Displayed
-from stoichweb.analysis.closed_forms.pieces import TOO_LONG, Solution, on_piece, solve_pieces
+from stoichweb.analysis.closed_forms.pieces import TOO_LONG, ExactRoot, on_piece, solve_pieces
 from stoichweb.analysis.closed_forms.reading import NodeReader, read
 from stoichweb.core.arguments import model_of
 from stoichweb.core.errors import BadTypeError, BadValueError, TooLargeError, suggest
@@ -45,9 +45,9 @@ class ClosedForm(Displayed):
     """
 
     model: Model
-    _solution: Solution
+    _solution: ExactRoot
 
-    def __getitem__(self, name: str) -> Any:
+    def __getitem__(self, name: str) -> sympy.Expr:
         """Return a state or a derived quantity. One that is undefined here is ``sympy.nan``."""
         system = system_of(self.model)
         index = system.quantity_index(name) - len(system.states)
@@ -90,24 +90,12 @@ class ClosedForm(Displayed):
         with within_limits("The invasion rates"):
             return FrozenMap(zip(growth, self._formulas(list(growth.values())), strict=True))
 
-    @property
-    def _label(self) -> str:
-        return community_label(self.present, dict(self.limitation))
-
-    def _reader(self) -> NodeReader:
-        return reader_at(Algebra(system_of(self.model)), self.state)
-
     def _formulas(self, nodes: Sequence[Node]) -> list[Any]:
         nodes = on_piece(system_of(self.model), nodes, self._solution.piece)
-        return written(self._reader(), nodes)
-
-    def _block(self) -> Block:
-        absent = set(system_of(self.model).species) - set(self.present)
-        shown = {name: each for name, each in self.state.items() if name not in absent}
-        return Block(self._label, shown or self.state, self.conditions)
+        return written(reader_at(Algebra(system_of(self.model)), self.state), nodes)
 
     def _parts(self) -> tuple[str, Sequence[Block], Sequence[str]]:
-        return "", [self._block()], []
+        return "", [_block(self)], []
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -201,13 +189,13 @@ class ClosedForms(Displayed, Sequence[ClosedForm]):
 
         return replace(
             self,
-            _items=tuple(each for each in self if matches(each.present, each._solution.piece)),
+            _items=tuple(each for each in self if matches(each.present, piece_of(each))),
             _unsolved=tuple(u for u in self._unsolved if matches(species_on(system, u[0]), u[0])),
         )
 
     def _parts(self) -> tuple[str, Sequence[Block], Sequence[str]]:
         title = f"Equilibria of {system_of(self.model).name} in closed form: {len(self)}"
-        return title, [each._block() for each in self], unsolved_notes(self.unsolved)
+        return title, [_block(each) for each in self], unsolved_notes(self.unsolved)
 
 
 def equilibria(model: Model) -> ClosedForms:
@@ -240,7 +228,7 @@ def equilibria(model: Model) -> ClosedForms:
     return ClosedForms(model, tuple(ClosedForm(model, each) for each in solutions), tuple(unsolved))
 
 
-def form_of(subject: Any, verb: str) -> ClosedForm:
+def form_of(subject: object, verb: str) -> ClosedForm:
     """Return the closed form that a function was given."""
     if not isinstance(subject, ClosedForm):
         raise BadTypeError(
@@ -248,6 +236,22 @@ def form_of(subject: Any, verb: str) -> ClosedForm:
             f"not a {type(subject).__name__}."
         )
     return subject
+
+
+def piece_of(form: ClosedForm) -> Piece:
+    """Return the face and branch that a closed form lies on."""
+    return form._solution.piece
+
+
+def title_of(form: ClosedForm) -> str:
+    """Return a label such as "P+H (H: carbon)"."""
+    return community_label(form.present, dict(form.limitation))
+
+
+def _block(form: ClosedForm) -> Block:
+    absent = set(system_of(form.model).species) - set(form.present)
+    shown = {name: each for name, each in form.state.items() if name not in absent}
+    return Block(title_of(form), shown or form.state, form.conditions)
 
 
 def reader_at(algebra: Algebra, state: Mapping[str, Any]) -> NodeReader:

@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, overload
 
+import sympy
+
 from stoichweb.analysis.closed_forms.display import Block, Displayed
 from stoichweb.analysis.closed_forms.forms import unsolved_notes
 from stoichweb.core.errors import BadTypeError, BadValueError, UnknownNameError, suggest
@@ -37,14 +39,11 @@ class Formula(Displayed):
     model: Model
     name: str
     case: str
-    expression: Any
+    expression: sympy.Expr
     conditions: tuple[Any, ...]
 
-    def _block(self) -> Block:
-        return Block(self.case, {self.name: self.expression}, self.conditions)
-
     def _parts(self) -> tuple[str, Sequence[Block], Sequence[str]]:
-        return "", [self._block()], []
+        return "", [_block(self)], []
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -75,8 +74,8 @@ class Formulas(Displayed, Sequence[Formula]):
     @overload
     def __getitem__(self, key: slice) -> Sequence[Formula]: ...
     @overload
-    def __getitem__(self, key: tuple[str, str]) -> Any: ...
-    def __getitem__(self, key: int | slice | tuple[str, str]) -> Any:
+    def __getitem__(self, key: tuple[str, str]) -> sympy.Expr: ...
+    def __getitem__(self, key: int | slice | tuple[str, str]) -> sympy.Expr:
         if not isinstance(key, str | tuple):
             return self._items[key]
         if isinstance(key, str) or len(key) != 2:
@@ -99,5 +98,9 @@ class Formulas(Displayed, Sequence[Formula]):
         return len(self._items)
 
     def _parts(self) -> tuple[str, Sequence[Block], Sequence[str]]:
-        blocks = [each._block() for each in self._items]
+        blocks = [_block(each) for each in self._items]
         return f"{self._title}: {len(self)}", blocks, unsolved_notes(self.unsolved)
+
+
+def _block(formula: Formula) -> Block:
+    return Block(formula.case, {formula.name: formula.expression}, formula.conditions)

@@ -12,10 +12,11 @@ from stoichweb.analysis.closed_forms.algebra import Algebra, Factored
 from stoichweb.analysis.closed_forms.conditions import Condition, ImpossibleError, simplified
 from stoichweb.analysis.closed_forms.forms import label_of, reader_at
 from stoichweb.analysis.closed_forms.formulas import Formula, Formulas
-from stoichweb.analysis.closed_forms.pieces import TOO_LONG, Solution, on_piece, solve_pieces
+from stoichweb.analysis.closed_forms.pieces import TOO_LONG, ExactRoot, on_piece, solve_pieces
 from stoichweb.analysis.closed_forms.reading import read
 from stoichweb.analysis.comparisons import Comparison, Web
 from stoichweb.core.arguments import model_of
+from stoichweb.core.expressions.kinks import OPTION
 from stoichweb.core.model import Model
 from stoichweb.core.numerics.arrays import FrozenMap
 from stoichweb.core.system import System, per_system, system_of
@@ -29,7 +30,7 @@ class _Side:
 
     system: System
     zeroed: tuple[str, ...]
-    solution: Solution
+    solution: ExactRoot
 
     @property
     def amounts(self) -> dict[str, Any]:
@@ -60,9 +61,8 @@ class _Side:
     def as_steady(self) -> Steady:
         """A stand-in with the same species and limitation, from which to name the case."""
         states = np.array([[float(each != 0)] for each in self.solution.states])
-        choices = np.array(self.solution.piece.choices, dtype=int)[:, None]
-        least = np.where(choices < 0, 0, 1 << np.maximum(choices, 0))
-        return Steady(np.array([OK]), states, choices, least, np.array([True]))
+        choices = np.array(self.solution.piece.choices, dtype=OPTION)[:, None]
+        return Steady(np.array([OK]), states, choices, choices, np.array([True]))
 
 
 def trophic_indices(model: Model, *, predator: str | Sequence[str] | None = None) -> Formulas:

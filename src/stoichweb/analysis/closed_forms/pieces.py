@@ -17,7 +17,7 @@ from stoichweb.core.expressions.kinks import IDLE
 from stoichweb.core.system import System, per_system
 from stoichweb.solvers.equilibria.algebra.coefficients import IntractableError
 from stoichweb.solvers.equilibria.algebra.decomposition import generic_decomposition
-from stoichweb.solvers.equilibria.algebra.formulas import Formula
+from stoichweb.solvers.equilibria.algebra.formulas import RootFormula
 from stoichweb.solvers.equilibria.algebra.pieces import Piece
 from stoichweb.solvers.equilibria.algebra.polynomials import Polynomial, exponent, variables_of
 from stoichweb.solvers.equilibria.roots.find import check_autonomous
@@ -30,7 +30,7 @@ class NoClosedFormError(Exception):
 
 
 @dataclass(frozen=True)
-class Solution:
+class ExactRoot:
     """One root on one piece, as SymPy expressions."""
 
     piece: Piece
@@ -39,13 +39,13 @@ class Solution:
 
 
 @per_system
-def solve_pieces(system: System) -> tuple[list[Solution], list[tuple[Piece, str]]]:
+def solve_pieces(system: System) -> tuple[list[ExactRoot], list[tuple[Piece, str]]]:
     """Return the closed forms, the fullest first, and the pieces that have none, with reasons."""
     check_autonomous(system)
     decomposition = generic_decomposition(system)
     algebra = Algebra(system)
     coefficient = NodeReader(algebra)
-    solutions: list[Solution] = []
+    solutions: list[ExactRoot] = []
     unsolved = [
         (piece, "its equations can't be reduced to one unknown") for piece in decomposition.unsolved
     ]
@@ -91,7 +91,7 @@ def zeros_of(value: Factored, unknown: int) -> list[Factored]:
     return found
 
 
-def _solutions(formula: Formula, coefficient: NodeReader) -> Iterator[Solution]:
+def _solutions(formula: RootFormula, coefficient: NodeReader) -> Iterator[ExactRoot]:
     algebra, piece = coefficient.algebra, formula.piece
     if formula.chain.leftover:
         raise NoClosedFormError("its equations are transcendental")
@@ -111,7 +111,7 @@ def _solutions(formula: Formula, coefficient: NodeReader) -> Iterator[Solution]:
         except (ImpossibleError, ZeroDivisionError):
             continue
         written = tuple(each.expression for each in states)
-        yield Solution(piece, written, tuple(each.relation for each in conditions))
+        yield ExactRoot(piece, written, tuple(each.relation for each in conditions))
 
 
 def _next_state(

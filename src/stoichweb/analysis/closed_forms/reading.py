@@ -68,7 +68,7 @@ class NodeReader:
         value: Factored = self._known[node]
         return value
 
-    def _step(self, node: Node) -> Any:
+    def _step(self, node: Node) -> Factored | sympy.Basic:
         algebra = self.algebra
         algebra.integers.spend(10)
         if node.op == "constant":
@@ -99,11 +99,11 @@ class NodeReader:
         return algebra.opaque(function(*written), *args)
 
 
-def read(algebra: Algebra, expression: Any, given: Mapping[Any, Factored] = {}) -> Factored:
+def read(algebra: Algebra, expression: sympy.Expr, given: Mapping[Any, Factored] = {}) -> Factored:
     """Return a SymPy expression as a formula, with some of its symbols given."""
 
     @functools.cache
-    def formula(part: Any) -> Factored:
+    def formula(part: sympy.Expr) -> Factored:
         if part in given:
             return given[part]
         if part.is_Add:

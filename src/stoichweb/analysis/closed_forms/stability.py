@@ -1,7 +1,6 @@
 """The Jacobian and the Routh-Hurwitz conditions, in symbols."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import sympy
 
@@ -11,7 +10,9 @@ from stoichweb.analysis.closed_forms.forms import (
     ClosedForm,
     choices_for,
     form_of,
+    piece_of,
     reader_at,
+    title_of,
     within_limits,
     written,
 )
@@ -34,7 +35,7 @@ def jacobian(
     limitation: Mapping[str, str] | None = None,
     *,
     explicit: bool = False,
-) -> Any:
+) -> sympy.Matrix:
     """Return a model's Jacobian, at any state or at one of its closed-form equilibria.
 
     Parameters
@@ -112,7 +113,7 @@ def routh_hurwitz(form: ClosedForm, *, explicit: bool = False) -> hurwitz.RouthH
     >>> criterion.verdict, criterion.coefficients
     ('stable', (1, P*q_P*r, H*P*a*e*(a + q_H*r)))
     """
-    absent = form_of(form, "symbolic.routh_hurwitz")._solution.piece.absent
+    absent = piece_of(form_of(form, "symbolic.routh_hurwitz")).absent
     residents = [i for i, gone in enumerate(absent) if not gone]
     n = len(residents)
     if not n:
@@ -128,7 +129,7 @@ def routh_hurwitz(form: ClosedForm, *, explicit: bool = False) -> hurwitz.RouthH
         try:
             block = [at(nodes[i * len(absent) + j]) for i in residents for j in residents]
         except ZeroDivisionError:
-            raise BadValueError(f"The Jacobian is undefined at {form._label}.") from None
+            raise BadValueError(f"The Jacobian is undefined at {title_of(form)}.") from None
         # The criterion is worked out on placeholders, so that SymPy never meets the entries.
         entries = {sympy.Dummy(): entry for entry in block}
         matrix = sympy.Matrix(n, n, [dummy if entry else 0 for dummy, entry in entries.items()])
@@ -144,16 +145,14 @@ def routh_hurwitz(form: ClosedForm, *, explicit: bool = False) -> hurwitz.RouthH
 
 
 def _reader(form: ClosedForm, explicit: bool) -> NodeReader:
-    if explicit:
-        return form._reader()
     # A state that is zero without being absent must not be taken for a positive symbol.
-    zeros = {name: each for name, each in form.state.items() if each == 0}
-    return reader_at(Algebra(system_of(form.model)), zeros)
+    given = {name: each for name, each in form.state.items() if explicit or each == 0}
+    return reader_at(Algebra(system_of(form.model)), given)
 
 
 def _entries(form: ClosedForm) -> list[Node]:
     """The Jacobian at an equilibrium, row by row: d(x g)/dx = g + x dg/dx, and x or g is zero."""
-    system, piece = system_of(form.model), form._solution.piece
+    system, piece = system_of(form.model), piece_of(form)
     equations, n = system.equations, len(piece.absent)
     balances = on_branch(system, equations.free.balances, piece.choices)
     entries = []

@@ -11,7 +11,15 @@ from stoichweb.analysis.closed_forms.conditions import (
     in_range,
     simplified,
 )
-from stoichweb.analysis.closed_forms.forms import ClosedForm, form_of, limitation_on, within_limits
+from stoichweb.analysis.closed_forms.forms import (
+    ClosedForm,
+    form_of,
+    limitation_on,
+    piece_of,
+    reader_at,
+    title_of,
+    within_limits,
+)
 from stoichweb.analysis.closed_forms.formulas import Formula, Formulas
 from stoichweb.analysis.closed_forms.pieces import (
     TOO_LONG,
@@ -62,9 +70,9 @@ def invasion_thresholds(form: ClosedForm, parameter: str) -> Formulas:
     found: list[Formula] = []
     unsolved = {}
     with within_limits("The thresholds"):
-        at = form._reader()
+        at = reader_at(Algebra(system_of(form.model)), form.state)
         residents = [Condition.of(at.algebra, each) for each in form.conditions]
-        for case, invader, piece in _invasions(system, form._solution.piece):
+        for case, invader, piece in _invasions(system, piece_of(form)):
             at.algebra.integers.spend(1_000)
             try:
                 for value, conditions in _thresholds(at, invader, piece, parameter, residents):
@@ -74,7 +82,7 @@ def invasion_thresholds(form: ClosedForm, parameter: str) -> Formulas:
                 unsolved[case] = str(error)
             except IntractableError:
                 unsolved[case] = TOO_LONG
-    title = f"Thresholds in {parameter} for invading {form._label}"
+    title = f"Thresholds in {parameter} for invading {title_of(form)}"
     return Formulas(form.model, FrozenMap(unsolved), title, tuple(found))
 
 

@@ -2,19 +2,23 @@
 
 import itertools
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from stoichweb.analysis.sensitivities.question import position
+from stoichweb.analysis.sensitivities.problem import position
 from stoichweb.core.display.batch_result import BatchResult
+from stoichweb.core.display.frames import data_frame
 from stoichweb.core.display.tables import Table, Tabular
-from stoichweb.core.extras import require
 from stoichweb.core.layout import layout_of
 from stoichweb.core.model import Model
 from stoichweb.core.numerics.arrays import Bools, Floats, Strings
 from stoichweb.core.system import system_of
 from stoichweb.solvers.equilibria.equilibrium import SEARCHED
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 _HEADER = ["of", "to", "derivative", "elasticity"]
+_MOST_ROWS = 1000
 _IN_LOGS = "The indices are natural logarithms of the ratios."
 
 
@@ -74,7 +78,7 @@ class Sensitivities(Tabular):
         """
         return float(self._elasticities[position(self.of, self.to, (of, to))])
 
-    def to_pandas(self) -> Any:
+    def to_pandas(self) -> "pd.DataFrame":
         """Return a row for each quantity and parameter, with the derivative and the elasticity.
 
         Returns
@@ -86,15 +90,19 @@ class Sensitivities(Tabular):
         >>> sw.sensitivities(sw.models.HallStaticChain(), to=["S", "e"]).to_pandas().shape
         (6, 4)
         """
-        return require("pandas").DataFrame(self._rows(), columns=_HEADER)
+        return data_frame(self.model, self._rows(), columns=_HEADER)
 
-    def _rows(self) -> list[list[Any]]:
+    def _rows(self, most: int | None = None) -> list[list[Any]]:
         pairs = itertools.product(self.of, self.to)
-        return [[*pair, self[pair], self.elasticity(*pair)] for pair in pairs]
+        numbers = zip(self._derivatives.flat, self._elasticities.flat, strict=True)
+        rows = ([*pair, *map(float, both)] for pair, both in zip(pairs, numbers, strict=True))
+        return list(itertools.islice(rows, most))
 
     def _table(self) -> Table:
         notes = [_IN_LOGS] * self.log + [SEARCHED] * (not self.complete)
-        return Table(f"Sensitivities of {self.model!r}", _HEADER, self._rows(), notes)
+        if (hidden := self._derivatives.size - _MOST_ROWS) > 0:
+            notes.append(f"... and {hidden:,} more. See to_pandas(), or name fewer in of= and to=.")
+        return Table(f"Sensitivities of {self.model!r}", _HEADER, self._rows(_MOST_ROWS), notes)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -154,9 +162,8 @@ class BatchSensitivities(BatchResult):
         >>> sw.sensitivities(sw.models.HallStaticChain().grid(S=[0.5, 2])).elasticity("P", "S")
         array([1., 0.])
         """
-        return layout_of(self.batch).shaped(
-            self._elasticities[position(self.of, self.to, (of, to))]
-        )
+        cell = position(self.of, self.to, (of, to))
+        return layout_of(self.batch).shaped(self._elasticities[cell].copy())
 
     def _slopes(self) -> dict[str, Any]:
         return {f"d{y}_d{p}": self[y, p] for y in self.of for p in self.to}

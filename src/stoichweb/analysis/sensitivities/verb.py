@@ -5,14 +5,14 @@ from typing import overload
 
 import numpy as np
 
-from stoichweb.analysis.sensitivities.question import (
-    ANSWERED,
+from stoichweb.analysis.sensitivities.problem import (
+    FAULTS,
     NOT_FINITE,
     ON_KINK,
     SINGULAR,
-    Answer,
+    Derivatives,
     Names,
-    Question,
+    SensitivityProblem,
 )
 from stoichweb.analysis.sensitivities.results import BatchSensitivities, Sensitivities
 from stoichweb.core.arguments import model_of
@@ -22,15 +22,15 @@ from stoichweb.core.layout import layout_of
 from stoichweb.core.model import Model
 from stoichweb.core.system import columns_of, system_of
 from stoichweb.solvers.equilibria.driver import in_chunks, steady_state
-from stoichweb.solvers.equilibria.equilibrium import Equilibrium
+from stoichweb.solvers.equilibria.equilibrium import Equilibrium, root_of
 from stoichweb.solvers.equilibria.steady import OK, Steady
 
 _MAX_DERIVATIVES = 50_000_000
 
 _EXPLANATIONS = {
     ON_KINK: (
-        "is on a kink, so there is no single derivative: each side has its own. "
-        "Move a parameter a little to the side that you mean."
+        "is on a kink, so there is no single derivative of {of} by {to}: each side has its own. "
+        "Move a parameter a little to the side that you mean, or name others in of= and to=."
     ),
     SINGULAR: (
         "has a singular Jacobian, as at a fold, at an invasion threshold or on a line of "
@@ -87,7 +87,8 @@ def sensitivities(
     """Differentiate the steady state, or the trophic indices, exactly by parameters.
 
     The equations of the active branch are differentiated implicitly, so there is no step size.
-    A derivative whose terms cancel to within rounding is exactly zero.
+    A derivative whose terms cancel to within rounding is exactly zero. On a kink, a derivative
+    is given if every side has the same one.
 
     Parameters
     ----------
@@ -128,56 +129,59 @@ def sensitivities(
     18.5287
     """
     base = model.model if isinstance(model, Equilibrium) else model_of(model, "sensitivities")
-    question = Question.about(base, of, to, predator, log)
+    problem = SensitivityProblem.about(base, of, to, predator, log)
     if isinstance(model, Batch):
-        return _of_batch(model, question, executor, progress)
+        return _of_batch(model, problem, executor, progress)
     if isinstance(model, Equilibrium):
-        answer = _at_equilibrium(model, question)
+        answer = _at_equilibrium(model, problem)
     else:
-        answer = question.run(system_of(base), columns_of(base), 1)
-    if answer.status[0] != ANSWERED:
-        raise _no_answer(base, question, answer)
+        answer = problem.run(system_of(base), columns_of(base), 1)
+    if answer.status[0] != OK:
+        raise _no_answer(base, problem, answer)
     arrays = answer.derivatives[..., 0], answer.elasticities[..., 0]
-    return Sensitivities(base, question.of, question.to, log, bool(answer.complete[0]), *arrays)
+    return Sensitivities(base, problem.of, problem.to, log, bool(answer.complete[0]), *arrays)
 
 
 def _of_batch(
-    batch: Batch, question: Question, executor: Executor | None, progress: bool | None
+    batch: Batch, problem: SensitivityProblem, executor: Executor | None, progress: bool | None
 ) -> BatchSensitivities:
-    count = layout_of(batch).size * len(question.of) * len(question.to)
+    count = layout_of(batch).size * len(problem.of) * len(problem.to)
     if count > _MAX_DERIVATIVES:
         raise TooLargeError(
             f"This asks for {count:,} derivatives, and the limit is {_MAX_DERIVATIVES:,}. "
             "Name fewer in of= and to=, or use sw.sign_table, which keeps only counts."
         )
-    answer = Answer.join([each for _, each in in_chunks(question.run, batch, executor, progress)])
-    shaped = layout_of(batch).shaped(answer.status), layout_of(batch).shaped(answer.complete)
+    answer = Derivatives.join(
+        [each for _, each in in_chunks(problem.run, batch, executor, progress)]
+    )
+    layout = layout_of(batch)
+    shaped = layout.statuses(problem.statuses[answer.status]), layout.shaped(answer.complete)
     arrays = answer.derivatives, answer.elasticities
-    return BatchSensitivities(batch, question.of, question.to, question.log, *shaped, *arrays)
+    return BatchSensitivities(batch, problem.of, problem.to, problem.log, *shaped, *arrays)
 
 
-def _at_equilibrium(point: Equilibrium, question: Question) -> Answer:
-    if question.comparison:
+def _at_equilibrium(point: Equilibrium, problem: SensitivityProblem) -> Derivatives:
+    if problem.comparison:
         raise BadValueError(
             "An index compares the steady states of two webs, so one equilibrium has none. "
             "Pass the model itself."
         )
-    arrays = point._state[:, None], point._choices[:, None], point._least[:, None]
-    return question.answer(
-        [Steady(np.array([OK]), *arrays, np.array([True]))], columns_of(point.model)
-    )
+    root = root_of(point)
+    given = Steady(np.array([OK]), root.states, root.choices, root.limiting, np.array([True]))
+    return problem.answer([given], columns_of(point.model))
 
 
-def _no_answer(model: Model, question: Question, answer: Answer) -> StoichwebError:
-    status = answer.status[0]
-    if status == NOT_FINITE:
-        row, column = np.argwhere(np.isnan(answer.derivatives[..., 0]))[0]
+def _no_answer(model: Model, problem: SensitivityProblem, answer: Derivatives) -> StoichwebError:
+    which, fault = divmod(int(answer.status[0]), len(FAULTS))
+    row, column = np.argwhere(np.isnan(answer.derivatives[..., 0]))[0]
+    of, to = problem.of[row], problem.to[column]
+    if fault == NOT_FINITE:
         return NoDerivativeError(
-            f"{question.of[row]} has no finite derivative by {question.to[column]} at this "
-            f"equilibrium of {model!r}. Leave one of them out of of= or to=."
+            f"{of} has no finite derivative by {to} at this equilibrium of {model!r}. "
+            "Leave one of them out of of= or to=."
         )
-    words = max((words for words in question.webs if status.endswith(words)), key=len)
-    web, fault = question.webs[words].as_model(model), status.removesuffix(words)
+    web = list(problem.webs.values())[which].as_model(model)
     if fault not in _EXPLANATIONS:
         steady_state(web)  # raises the error that lists what there is
-    return NoDerivativeError(f"This equilibrium of {web!r} {_EXPLANATIONS[fault]}")
+    explanation = _EXPLANATIONS[fault].format(of=of, to=to)
+    return NoDerivativeError(f"This equilibrium of {web!r} {explanation}")
