@@ -71,7 +71,7 @@ def objective_of(model, data, free, forcing=None, events=None):
     table = Data(data)
     study = read_study(model, table, list(data)[1:], "t", None, None, (), None)
     unknowns = read_unknowns(system_of(model), study, free, ())
-    predictor = predictor_for(model, study, unknowns, forcing, events)
+    predictor = predictor_for(model, study, unknowns, forcing, events, 1)
     return Objective(predictor, study.observations, read_noise(table, study, "normal", 1))
 
 

@@ -18,7 +18,7 @@ from stoichweb.analysis.fitting.noise import read_noise
 from stoichweb.analysis.fitting.objective import Objective
 from stoichweb.analysis.fitting.predictions import Predictor, SteadyStates, TimeSeries, problem_for
 from stoichweb.analysis.fitting.results import Fit, summarise
-from stoichweb.analysis.fitting.search import FitError, search
+from stoichweb.analysis.fitting.search import FEWEST_STARTS, FitError, search
 from stoichweb.analysis.fitting.unknowns import Unknowns, read_unknowns
 from stoichweb.core.arguments import model_of
 from stoichweb.core.errors import BadValueError
@@ -139,7 +139,7 @@ def fit(
     study = read_study(model, table, observe, time, start, initial, given, by)
     scatter = read_noise(table, study, noise, sigma)
     unknowns = read_unknowns(system_of(model), study, free, separate)
-    predictor = predictor_for(model, study, unknowns, forcing, events)
+    predictor = predictor_for(model, study, unknowns, forcing, events, starts)
     objective = Objective(predictor, study.observations, scatter)
     found = search(objective, _default(study, unknowns), starts, seed, executor, progress)
     estimate = Estimate(table, study, objective, found, forcing, events)
@@ -148,7 +148,12 @@ def fit(
 
 
 def predictor_for(
-    model: Model, study: Study, unknowns: Unknowns, forcing: Forcing | None, events: Events | None
+    model: Model,
+    study: Study,
+    unknowns: Unknowns,
+    forcing: Forcing | None,
+    events: Events | None,
+    starts: int | None,
 ) -> Predictor:
     """Return what predicts a study's observations."""
     shared = system_of(model), study.design, unknowns, study.observations.quantities
@@ -160,7 +165,8 @@ def predictor_for(
             )
         return SteadyStates(*shared)
     problem = problem_for(model, study.design, forcing, events)
-    series = TimeSeries(*shared, problem, _usual_sizes(model, study, unknowns))
+    busy = starts is None or starts >= FEWEST_STARTS
+    series = TimeSeries(*shared, problem, _usual_sizes(model, study, unknowns), busy)
     set_elsewhere = {*unknowns.parameters}.union(*map(series.system.parameter_indices, study.given))
     for i in set_elsewhere & series.problem.forcing.keys():
         raise BadValueError(

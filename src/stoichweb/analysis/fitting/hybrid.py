@@ -63,6 +63,7 @@ class Integration:
     atol: Floats
     stops: Floats
     max_steps: int
+    compiled: bool | None
 
     def run(self, legs: Legs) -> tuple[Floats, Floats]:
         """Return ``w`` and the inputs at each output, with NaN where it was not reached."""
@@ -119,6 +120,7 @@ class Integration:
             max_step=problem.settings.max_step if problem.system.depends_on_time else np.inf,
             forcing=problem.forcing,
             stops=self.stops,
+            compiled=self.compiled,
         )
 
     def _catch_up(self, legs: Legs, timed: Floats) -> Ints:

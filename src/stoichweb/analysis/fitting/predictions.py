@@ -18,6 +18,7 @@ from stoichweb.core.model import Model
 from stoichweb.core.numerics.arrays import Bools, Floats, Ints
 from stoichweb.core.system import System
 from stoichweb.solvers.equilibria.steady import OK, STATUSES, find_steady
+from stoichweb.solvers.simulation.compiled.costs import numba_imports
 from stoichweb.solvers.simulation.coordinates import encode, is_absent, logged_states
 from stoichweb.solvers.simulation.events import Events
 from stoichweb.solvers.simulation.forcing import Forcing
@@ -115,6 +116,8 @@ class TimeSeries(Predictor):
     problem: Problem
     # The usual size of each state, in its own unit.
     sizes: Floats
+    # Whether so many trials are ahead that compiling is sure to pay.
+    busy: bool
 
     def __call__(self, theta: Floats, accuracy: Accuracy) -> Prediction:
         parameters, initial, seeds = self.settings(theta)
@@ -161,8 +164,9 @@ class TimeSeries(Predictor):
         rtol, atol = accuracy.rtol * _tolerances(self, width)
         max_steps = accuracy.max_steps + len(legs.grid)
         atols = np.broadcast_to(atol[:, None], w.shape)
+        compiled = (self.busy and equations.compiles_quickly and numba_imports()) or None
         trial = Integration(
-            self.problem, equations, free, w, inputs, rtol, atols, self._stops, max_steps
+            self.problem, equations, free, w, inputs, rtol, atols, self._stops, max_steps, compiled
         )
         positions = tuple(map(self.system.quantity_index, self.quantities))
         observe, count = observer(self.system, equations, positions), len(positions)

@@ -38,6 +38,8 @@ from stoichweb.solvers.simulation.ode import ODE
 # A quantity's position, a level, and whether an event acts as it rises past that level.
 Threshold = tuple[int, float, bool]
 
+# These compile in about a second. For more, the integrator decides by the work done so far.
+_FEW_NODES = 3_000
 _A, _B = sympy.symbols("a b")
 # The share of its terms by which a trial's integration error may make a budget negative.
 _SLACK = constant(Fraction(1, 10_000))
@@ -84,6 +86,7 @@ class Variational:
         )
         rates = [*self._rates, *self._tangents(self._rates)]
         self.ode = ODE(*self._arguments, rates, guards=self._guards)
+        self.compiles_quickly = len(in_order(rates)) <= _FEW_NODES
 
     @functools.cached_property
     def current_modes(self) -> Compiled:
