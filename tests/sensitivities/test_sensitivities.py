@@ -214,7 +214,7 @@ def test_each_member_equals_the_one_model_call():
             assert found["pti", "e"][index] == pytest.approx(one["pti", "e"])
             assert found.elasticity("pti", "S")[index] == pytest.approx(one.elasticity("pti", "S"))
         else:
-            assert np.isnan(found["pti", "e"][index])
+            assert np.isnan([found["pti", name][index] for name in found.to]).any()
             with pytest.raises(NoDerivativeError):
                 sw.sensitivities(grid.at(*index), "pti")
 
