@@ -46,7 +46,7 @@ class Symbols:
 
     ``v.x`` or ``v["x"]`` is a state, parameter or derived quantity, and ``v.t`` is time. A
     guild or trait is a tuple, a matrix is a NumPy array, and an option is its chosen string.
-    It can't be changed. Use the class in annotations: only a model makes one.
+    None can be assigned to. Use the class in annotations: only a model makes one.
 
     Examples
     --------
@@ -58,17 +58,21 @@ class Symbols:
     1.0
     """
 
-    __slots__ = ("_tracer",)
     _tracer: "_Tracer"
 
     def __init__(self, tracer: "_Tracer") -> None:
         object.__setattr__(self, "_tracer", tracer)
 
-    def __setattr__(self, name: str, value: object = None) -> NoReturn:
+    def __setattr__(self, name: str, value: object) -> None:
+        tracer = self._tracer
+        if name in tracer.known or {name, name.rstrip("0123456789")} & tracer.declarations.keys():
+            self[name] = value
+        vars(self)[name] = value  # a name of the author's own, which no equation can mistake
+
+    def __setitem__(self, name: str, value: object = None) -> NoReturn:
         raise ModelError(f"{self._tracer.name} assigns to v.{name}, but {_NO_ASSIGNING}")
 
-    __setitem__ = __setattr__
-    __delattr__ = __delitem__ = __setattr__
+    __delattr__ = __delitem__ = __setitem__
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("__") or name == "_tracer":

@@ -26,7 +26,7 @@ _SAME_SCALE = 2e-3
 _OF_SIGN = (sympy.sign, sympy.Heaviside)
 
 
-class Measured(NamedTuple):
+class TermWithUnit(NamedTuple):
     """A term, its unit, and the plain number in front of it, which may be converting that unit."""
 
     term: sympy.Expr
@@ -51,7 +51,7 @@ class Inference:
         self._system, self._values, self._units = system, values, units
         self._declared_as = name_declared(system)
         self._solved: dict[Word, Unit] = {}
-        self._measured: dict[sympy.Expr, Measured] = {}
+        self._measured: dict[sympy.Expr, TermWithUnit] = {}
         for name in (*system.derived, *system.states):
             self._equation = name
             expected, role = self.unit(name), f"{name} is declared in"
@@ -75,9 +75,9 @@ class Inference:
             unit *= (self._solved[word] / unit_of(word)) ** unit.powers[word]
         return unit
 
-    def _measure(self, term: sympy.Expr) -> Measured:
+    def _measure(self, term: sympy.Expr) -> TermWithUnit:
         if term not in self._measured:
-            self._measured[term] = Measured(term, *self._unit_and_number(term))
+            self._measured[term] = TermWithUnit(term, *self._unit_and_number(term))
         return self._measured[term]
 
     def _unit_and_number(self, term: sympy.Expr) -> tuple[Unit, float]:
@@ -143,7 +143,7 @@ class Inference:
             self._expect(self._measure(term), Unit(), f"{what} must be a pure number, in")
 
     def _expect(
-        self, found: Measured, expected: Unit, role: str, beside: Measured | None = None
+        self, found: TermWithUnit, expected: Unit, role: str, beside: TermWithUnit | None = None
     ) -> None:
         if not 0 < found.number < math.inf:  # zero and infinity suit every unit
             return
@@ -162,7 +162,7 @@ class Inference:
         is_bare = ratio.dimensions and self._is_bare(found, ratio)
         (self.bare_numbers if is_bare else self.mismatches).append(mismatch)
 
-    def _is_bare(self, found: Measured, ratio: Unit) -> bool:
+    def _is_bare(self, found: TermWithUnit, ratio: Unit) -> bool:
         """Tell whether a term's number may have a unit: as in 0.1*x, or the 10 degrees of a Q10."""
         if found.number == 1:
             return False

@@ -37,7 +37,7 @@ _UNDERFLOW = 1e-250
 _MOST_FACTORED = 80
 
 
-class Budget(NamedTuple):
+class LeakTest(NamedTuple):
     """The terms of a total's rate that don't cancel, and whether that finding is certain.
 
     If it isn't, no state was found at which they leak, but a branch could not be ruled out.
@@ -47,17 +47,17 @@ class Budget(NamedTuple):
     is_certain: bool = True
 
 
-def budget_of(system: System, total: sympy.Expr) -> Budget:
+def budget_of(system: System, total: sympy.Expr) -> LeakTest:
     """Balance a total, which is in states and parameters, for all values of both."""
     rate = rate_of_total(system, total)
     if _vanishes(rate):
-        return Budget(sympy.S.Zero)
+        return LeakTest(sympy.S.Zero)
     if not rate.has(*_SWITCHES, *_STEPS) or _leaks_somewhere(system, total):
-        return Budget(_shortest(rate))
+        return LeakTest(_shortest(rate))
     verdicts = list(itertools.islice(_branches_vanish(system, rate, []), MAX_BRANCHES + 1))
     if all(verdicts) and len(verdicts) <= MAX_BRANCHES:
-        return Budget(sympy.S.Zero)
-    return Budget(_shortest(rate), is_certain=False)
+        return LeakTest(sympy.S.Zero)
+    return LeakTest(_shortest(rate), is_certain=False)
 
 
 def opaque(expression: sympy.Expr) -> dict[sympy.Expr, sympy.Expr]:

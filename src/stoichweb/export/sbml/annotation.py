@@ -35,7 +35,7 @@ from stoichweb.core.settings import declarations_of, model_with, settings_of
 from stoichweb.core.system import System, system_of
 from stoichweb.core.terms import Limiting
 from stoichweb.export.sbml.document import digest
-from stoichweb.export.sbml.formulas import Formulas
+from stoichweb.export.sbml.formulas import BoundedBuilder
 from stoichweb.export.sbml.math_writer import FUNCTIONS
 
 VERSION = 2
@@ -216,7 +216,7 @@ def restored(stored: Stored, document: Element) -> Model:
 
 
 def _expressions(trees: Mapping[str, Tree | None], states: Container[str]) -> dict[str, sympy.Expr]:
-    formulas, found = Formulas(), {}
+    builder, found = BoundedBuilder(), {}
 
     def build(tree: Tree) -> sympy.Expr:
         if isinstance(tree, str):
@@ -226,14 +226,14 @@ def _expressions(trees: Mapping[str, Tree | None], states: Container[str]) -> di
         kind, *parts = tree
         if kind == "Limiting" and isinstance(parts[1], list):
             named = dict(zip(map(str, parts[1]), map(build, parts[2:]), strict=True))
-            return formulas.apply(lambda: Limiting.of(str(parts[0]), named))
+            return builder.apply(lambda: Limiting.of(str(parts[0]), named))
         if kind in _CONSTANTS:
             return _CONSTANTS[kind]
-        return formulas.apply(_BUILD[str(kind)], *map(build, parts))
+        return builder.apply(_BUILD[str(kind)], *map(build, parts))
 
     for name in sorted(trees, key=lambda name: name in states):
         if (tree := trees[name]) is not None:
             found[name] = build(tree)
             if name not in states:
-                formulas.define(sympy.Symbol(name), found[name])
+                builder.define(sympy.Symbol(name), found[name])
     return found

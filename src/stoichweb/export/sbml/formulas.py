@@ -14,7 +14,7 @@ MAX_DEPTH = 150
 _LARGEST_WHOLE_POWER = 1000
 
 
-class Formulas:
+class BoundedBuilder:
     """Applies functions to expressions, and keeps count of how large they would be, spelled out."""
 
     def __init__(self) -> None:

@@ -13,7 +13,7 @@ from sympy.logic.boolalg import Boolean
 from stoichweb.core.errors import ModelError
 from stoichweb.core.extras import require
 from stoichweb.core.structure import TIME
-from stoichweb.export.sbml.formulas import Formulas, symbol_of
+from stoichweb.export.sbml.formulas import BoundedBuilder, symbol_of
 
 if TYPE_CHECKING:
     import libsbml
@@ -72,7 +72,7 @@ class MathReader:
     """Reads the formulas of one model, with its function definitions spelled out."""
 
     def __init__(self, model: libsbml.Model, look_up: Callable[[str], sympy.Expr]) -> None:
-        self.formulas = Formulas()
+        self.builder = BoundedBuilder()
         self._model, self._look_up = model, look_up
         self._calling: list[str] = []
         kinds = (*_OF_NUMBERS, *_OF_CONDITIONS, *_REFUSED)
@@ -84,7 +84,7 @@ class MathReader:
         return _as_number(self._read(node, local))
 
     def _read(self, node: libsbml.ASTNode, local: Mapping[str, sympy.Expr]) -> sympy.Expr:
-        kind, apply = self._kinds.get(node.getType()), self.formulas.apply
+        kind, apply = self._kinds.get(node.getType()), self.builder.apply
         if node.isNumber():
             return exact(node.getValue())
         if kind == "NAME":

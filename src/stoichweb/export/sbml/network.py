@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     import libsbml
 
 
-class _UnreadableError(Exception):
+class _FormulaError(Exception):
     """Carries a message out, past the formulas that were waiting for the one at fault."""
 
 
@@ -56,7 +56,7 @@ class Network:
         self.states = [id for id in self.elements if self._is_state(id)]
         try:
             self._read()
-        except _UnreadableError as error:
+        except _FormulaError as error:
             raise ModelError(str(error)) from None
         except RecursionError:
             raise TooLargeError("The model's definitions are nested too deeply to read.") from None
@@ -116,7 +116,7 @@ class Network:
             definition = self._guarded("value", id, self._definition)
             if definition is not None:
                 self.derived[id] = definition
-                self._reader.formulas.define(symbol, definition)
+                self._reader.builder.define(symbol, definition)
         return symbol
 
     def _definition(self, id: str) -> sympy.Expr | None:
@@ -131,7 +131,7 @@ class Network:
             return None
         try:  # a constant that is set from other constants goes on following them
             formula = self._start_formula(id)
-        except _UnreadableError:
+        except _FormulaError:
             return None
         return formula if formula.free_symbols and self._is_constant(formula) else None
 
@@ -161,7 +161,7 @@ class Network:
         flows = [
             sign * self._stoichiometry(end) * self._look_up(r) for sign, end, r in self._flows[id]
         ]
-        rate = self._reader.formulas.apply(sympy.Add, *flows)
+        rate = self._reader.builder.apply(sympy.Add, *flows)
         if factor := species.getConversionFactor() or self._model.getConversionFactor():
             rate *= self._look_up(factor)
         if not self._is_concentration(id):
@@ -214,14 +214,14 @@ class Network:
     def _guarded(self, part: str, id: str, read: Callable[[str], sympy.Expr]) -> sympy.Expr:
         """Read a part of the model, and say which part it was if that fails."""
         if (part, id) in self._under_way:
-            raise _UnreadableError(f"The {part} of {id} is defined by itself.")
+            raise _FormulaError(f"The {part} of {id} is defined by itself.")
         self._under_way.append((part, id))
         try:
             return read(id)
         except TooLargeError:
             raise
         except (TypeError, ValueError, IndexError, ArithmeticError) as error:
-            raise _UnreadableError(f"The {part} of {id} can't be read: {error}.") from error
+            raise _FormulaError(f"The {part} of {id} can't be read: {error}.") from error
         finally:
             self._under_way.pop()
 
