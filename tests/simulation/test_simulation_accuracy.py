@@ -8,6 +8,7 @@ from simulation.small_models import BOTH_WAYS, METHODS, ClosedLoop, one_state, p
 
 import stoichweb as sw
 from stoichweb import models
+from stoichweb.solvers.simulation import rosenbrock
 from stoichweb.solvers.simulation.dormand_prince import take_step
 from stoichweb.solvers.simulation.flow import Flow
 from stoichweb.solvers.simulation.problem import parse_problem
@@ -37,6 +38,18 @@ def test_the_batched_method_has_order_five(model, start, exact):
         return abs(z.item() - exact)
 
     assert np.log2(error(64) / error(128)) == pytest.approx(5, abs=0.3)
+
+
+@python_only
+def test_the_batched_stiff_method_has_order_five():
+    def error(steps):
+        z, h = np.full((1, 1), np.log(0.1)), np.array([4 / steps])
+        flow = Flow(parse_problem(LOGISTIC, np.array([0.0, 4.0])), [np.float64(1)], z, 0.0, 4.0)
+        for _ in range(steps):
+            z, _ = rosenbrock.take_step(flow, z, flow.rates(0.0, z), h)
+        return abs(z.item() - np.log(logistic(4)))
+
+    assert np.log2(error(32) / error(64)) == pytest.approx(5, abs=0.3)
 
 
 @both_ways

@@ -15,7 +15,7 @@ from simulation.small_models import Stiff, one_state, python_only
 
 import stoichweb as sw
 from stoichweb.models import AndersenHerbivore, HallStaticChain
-from stoichweb.solvers.simulation import driver
+from stoichweb.solvers.simulation import driver, handover
 
 DECAY = one_state(lambda v: -v.a * v.x)
 
@@ -41,7 +41,22 @@ def test_a_grid_through_troughs_and_kinks_matches_a_tight_reference():
 @python_only
 def test_only_the_stiff_member_is_handed_over():
     runs = sw.simulate(Stiff().grid(k=[2, 1e4, 5]), [0, 10], compiled=False)
-    assert runs.method.tolist() == ["batched Runge-Kutta", "LSODA", "batched Runge-Kutta"]
+    assert runs.method.tolist() == [
+        "batched Runge-Kutta",
+        "batched Rosenbrock",
+        "batched Runge-Kutta",
+    ]
+
+
+@pytest.mark.parametrize("rtol", [1e-4, 1e-7])
+def test_stiff_members_agree_with_tight_single_runs(rtol):
+    grid, times = HallStaticChain().grid(S=[18, 30], r=[1, 30]), np.linspace(0, 200, 21)
+    options = {"initial": {"C": [[0], [1]]}, "events": sw.Event(55, scale={"H": 0.5})}
+    runs = sw.simulate(grid, times, rtol=rtol, **options)
+    tight = sw.simulate(grid, times, rtol=1e-11, method="LSODA", **options)
+    assert any("Rosenbrock" in method for method in runs.method.flat) and not runs["C"][0].any()
+    for name in "PHC":
+        assert runs[name] == pytest.approx(tight[name], rel=300 * rtol, abs=0)
 
 
 def test_a_member_does_not_depend_on_its_companions():
@@ -90,6 +105,8 @@ def test_an_executor_gives_the_serial_results(pool, monkeypatch, path):
         """Workers can't import this, nor unpickle the lambda."""
 
     monkeypatch.setattr(driver, "_CHUNK_MEMBERS", 3)
+    if pool is not ThreadPoolExecutor:
+        monkeypatch.setattr(handover, "BATCHED_STEP", 300.0)  # as it is in a new process
     grid = Local().grid(N_T=[1, 10, 20, 50], k_max=[1.2, 1e4])
     options = {"forcing": {"D": lambda t: 0.01 + t / 1e4}, "events": sw.Event(5, scale={"y": 0.5})}
     options["initial"] = {"y": 0.1}

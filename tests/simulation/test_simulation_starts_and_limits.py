@@ -177,7 +177,7 @@ def test_a_term_whose_digits_cannot_be_had_is_named():
     model = one_state(lambda v: (sympy.Min(sympy.exp(v.x), 2) - 1) * (v.t - 20) / 4)
     with pytest.raises(sw.SimulationError, match="has lost its digits") as caught:
         sw.simulate(model, 40)
-    assert "exp(x)" in caught.value.quantity or "x" in caught.value.quantity
+    assert "exp(x)" in caught.value.quantity
 
 
 def catch(above):

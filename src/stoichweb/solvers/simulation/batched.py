@@ -4,15 +4,16 @@ import math
 
 import numpy as np
 
-from stoichweb.core.numerics.arrays import Bools, Columns, Floats, take
+from stoichweb.core.numerics.arrays import Bools, Columns, Floats, Ints, take
+from stoichweb.solvers.simulation import rosenbrock
 from stoichweb.solvers.simulation.coordinates import logged_states
 from stoichweb.solvers.simulation.dormand_prince import DormandPrince, remove_rare
 from stoichweb.solvers.simulation.events import apply
 from stoichweb.solvers.simulation.flow import Flow
-from stoichweb.solvers.simulation.handover import worth_batching
+from stoichweb.solvers.simulation.handover import stiff_steps, worth_batching
 from stoichweb.solvers.simulation.outputs import Outputs
 from stoichweb.solvers.simulation.problem import Problem
-from stoichweb.solvers.simulation.record import BATCHED, Record
+from stoichweb.solvers.simulation.record import BATCHED, BATCHED_STIFF, Record
 
 
 def run_together(problem: Problem, values: Columns, z: Floats, record: Record) -> list[int]:
@@ -33,15 +34,34 @@ def run_together(problem: Problem, values: Columns, z: Floats, record: Record) -
             remove_rare(problem, record, members, start, z)
             outputs = problem.outputs_in(start, end)
             flow = Flow(problem, current, z, start, end)
-            solver = DormandPrince(flow, z, problem.times[outputs] - start, record, members)
-            record.z[:, members, outputs] = solver.outputs.swapaxes(1, 2)
-            well &= ~solver.given_up
-            members, z, current = members[well], solver.final[:, well], take(current, well)
+            wanted = problem.times[outputs] - start
+            reached, z, finished = _across(flow, z, wanted, record, members)
+            record.z[:, members, outputs] = reached.swapaxes(1, 2)
+            well &= finished
+            members, z, current = members[well], z[:, well], take(current, well)
             if not members.size:
                 break
         members = members[~Outputs(problem, record, values).undefined()[members]]
     left: list[int] = np.setdiff1d(everyone, members).tolist()
     return left
+
+
+def _across(
+    flow: Flow, z: Floats, wanted: Floats, record: Record, members: Ints
+) -> tuple[Floats, Floats, Bools]:
+    """Return the coordinates at some elapsed times and at the end, and who got there."""
+    explicit = DormandPrince(flow, z, wanted, record, members)
+    outputs, final, finished = explicit.outputs, explicit.final, ~explicit.given_up
+    stiff = np.flatnonzero(explicit.stiff)
+    steps = min(stiff_steps(len(stiff), len(z), len(wanted)), flow.problem.settings.max_steps)
+    if steps and rosenbrock.can_run(flow):
+        times = np.append(wanted, flow.span)
+        reached, finished[stiff] = rosenbrock.rosenbrock(
+            flow.of_members(stiff), z[:, stiff], times, steps
+        )
+        outputs[..., stiff], final[:, stiff] = reached[:, :-1], reached[:, -1]
+        record.methods[members[stiff]] = BATCHED_STIFF
+    return outputs, final, finished
 
 
 def _is_routine(problem: Problem, z: Floats, values: Columns) -> Bools:

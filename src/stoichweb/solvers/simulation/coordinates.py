@@ -44,9 +44,10 @@ from stoichweb.solvers.simulation.lsoda import REPELLENT
 ABSENT = -1e300
 # The equations see no present species below exp(FLOOR), so that underflow can't make a 0/0.
 FLOOR = -600.0
-# A state past this is about to overflow.
+# A state past this is about to overflow, as exp does past the second.
 _CEILING = 1e300
 _LARGEST_LOGARITHM = 709.0
+# A power of two, high enough that a root spans the range of densities that matter.
 ROOT = 16
 # A state that is not in logarithms keeps its relative accuracy down to this share of its size.
 DEPTH_OF_SPECIES, DEPTH_OF_POOL, DEPTH_OF_SIGNED = 1e-12, 1e-6, 1e-3
@@ -157,30 +158,23 @@ class TransformedEquations:
     def __init__(self, system: System, absences: bool, roots: bool) -> None:
         self.system, self.absences, self.roots = system, absences, roots
         self.logged = logged_states(system)
-        self._equations = equations = system.equations
+        self._equations = system.equations
         self.coordinates = [variable(f"coordinate {name}") for name in system.states]
         self._argument: Any = self.coordinates
         if roots:  # all rows in one go, since a long tail of small steps pays for each call
             self._argument = whole = variable("coordinates")
-            self.coordinates = [item(whole, i) for i in range(len(self.coordinates))]
-            powers, scaled = call(_FROM_ROOT, whole), whole * _number(1 / ROOT)
-        self.state_nodes: dict[Node, Node] = {}
-        rates = []
-        for i, (z, state) in enumerate(zip(self.coordinates, equations.states, strict=True)):
-            rate, growth = equations.free.rates[i], equations.per_capita[i]
-            if growth is not None and self.logged[i]:
-                gone = compare("<", z, _number(ABSENT / 2)) if absences else ZERO
-                self.state_nodes[state] = where(
-                    gone, ZERO, item(powers, i) if roots else call(DENSITY, z)
-                )
-                rate = where(gone, ZERO, growth)
-                rate = rate * item(scaled, i) if roots else rate
-            else:
-                self.state_nodes[state] = _clipped(z, *system.state_bounds[i])
-            rates.append(rate)
-        self.rate_nodes = substitute(rates, self.state_nodes)
+            self.coordinates = [item(whole, i) for i in range(len(self.logged))]
+            densities = [item(call(_FROM_ROOT, whole), i) for i in range(len(self.logged))]
+        else:
+            densities = [call(DENSITY, z) for z in self.coordinates]
+        # Each of the model's states, in terms of its coordinate.
+        self.state_nodes = self._states_with(densities)
         self.slack = variable("relative slack")
         self.allowances = [variable(f"allowance {name}") for name in system.states]
+
+    @functools.cached_property
+    def rate_nodes(self) -> list[Node]:
+        return self._rates_with(self.state_nodes)
 
     @functools.cached_property
     def rates(self) -> Compiled:
@@ -190,11 +184,8 @@ class TransformedEquations:
     def rates_of_floats(self) -> Compiled:
         """The rates at one point, with `REPELLENT` for all of them if any is not finite."""
         floor = _number(FLOOR)  # on floats, a conditional is quicker than a call
-        inline = {
-            call(DENSITY, z): call(EXP, where(compare("<", z, floor), floor, z))
-            for z in self.coordinates
-        }
-        rates = substitute(self.rate_nodes, inline)
+        densities = [call(EXP, where(compare("<", z, floor), floor, z)) for z in self.coordinates]
+        rates = self._rates_with(self._states_with(densities))
         finite = compare("<", abs(sum(rates, ZERO)), INFINITY)
         return self._compile([where(finite, r, _number(REPELLENT)) for r in rates], floats=True)
 
@@ -260,7 +251,7 @@ class TransformedEquations:
         system = self.system
         limits = []
         for i, name in enumerate(system.states):
-            z, rate, allowance = self.coordinates[i], self.rate_nodes[i], self.allowances[i]
+            z, allowance = self.coordinates[i], self.allowances[i]
             low, high = system.state_bounds[i]
             if self.logged[i]:
                 top = min(high, _CEILING)
@@ -273,6 +264,7 @@ class TransformedEquations:
                     limits.append((name, Cause.UNBOUNDED, room))
                 continue
             limits.append((name, Cause.UNBOUNDED, _number(_CEILING) - abs(z)))
+            rate = self.rate_nodes[i]
             # Overshoot is harmless unless the rate at the bound points outward.
             if math.isfinite(low):
                 margin = where(compare("<", rate, ZERO), z - _number(low) + allowance, ONE)
@@ -291,6 +283,29 @@ class TransformedEquations:
                 (term.text, Cause.INACCURATE, *substitute([term.margin], self.state_nodes))
             )
         return [Limit(*each) for each in limits]
+
+    def _is_gone(self, z: Node) -> Node:
+        return compare("<", z, _number(ABSENT / 2)) if self.absences else ZERO
+
+    def _states_with(self, densities: Sequence[Node]) -> dict[Node, Node]:
+        """Express the states, given the density at each coordinate that is a logarithm or root."""
+        return {
+            state: where(self._is_gone(z), ZERO, densities[i])
+            if self.logged[i]
+            else _clipped(z, *self.system.state_bounds[i])
+            for i, (state, z) in enumerate(
+                zip(self._equations.states, self.coordinates, strict=True)
+            )
+        }
+
+    def _rates_with(self, states: dict[Node, Node]) -> list[Node]:
+        rates = list(self._equations.free.rates)
+        for i, growth in enumerate(self._equations.per_capita):
+            if growth is not None and self.logged[i]:
+                rates[i] = where(self._is_gone(self.coordinates[i]), ZERO, growth)
+                if self.roots:
+                    rates[i] = rates[i] * item(self._argument * _number(1 / ROOT), i)
+        return substitute(rates, states)
 
     def _compile(
         self, outputs: Sequence[Node], *extra: Node | list[Node], floats: bool = False

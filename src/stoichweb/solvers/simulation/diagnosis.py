@@ -1,11 +1,14 @@
 """Finding where one member's path can no longer be used, and why."""
 
+import contextlib
+
 import numpy as np
 
 from stoichweb.core.numerics.arrays import Floats, stack
 from stoichweb.solvers.simulation.coordinates import FLOOR, decode
 from stoichweb.solvers.simulation.failures import Cause, Failure
 from stoichweb.solvers.simulation.flow import Flow
+from stoichweb.solvers.simulation.lsoda import REPELLENT
 from stoichweb.solvers.simulation.paths import Path, crossing_times
 
 # A state this large, or this many times any at the start, is growing without bound.
@@ -23,10 +26,14 @@ _PROBE = 1e-11
 def failure_at_start(flow: Flow, z: Floats) -> Failure | None:
     """Check the limits and the rates at the first point, which is a column."""
     system = flow.problem.system
-    rates, margins, _ = flow.diagnostics(0.0, z)
+    margins = flow.margins(0.0, z)
     for i in np.flatnonzero(margins < 0):
         return _past_limit(flow, int(i), 0.0, z[:, 0])
-    for i in np.flatnonzero(~np.isfinite(rates)):
+    rates, parameters = flow.on_floats()
+    with contextlib.suppress(ArithmeticError, ValueError):
+        if rates(0.0, z[:, 0].tolist(), parameters)[0] != REPELLENT:
+            return None
+    for i in np.flatnonzero(~np.isfinite(flow.rates(0.0, z))):
         t, values = flow.inputs(0.0)
         seen = decode(system, z, floored=True)
         for j in np.flatnonzero(np.isnan(system.evaluate("derived", t, seen, values))):

@@ -2,7 +2,7 @@
 
 The method is the explicit 5(4) pair of Dormand & Prince (1980), with the interpolant of
 Shampine (1986). It only does what is easy: a member that is stiff, stuck or past a limit is given
-up, for `single` to solve or to explain.
+up, for `rosenbrock` or `single` to solve or to explain.
 """
 
 from typing import Any, NamedTuple
@@ -15,36 +15,17 @@ from stoichweb.solvers.simulation.flow import Diagnostics, Flow
 from stoichweb.solvers.simulation.handover import quicker_alone
 from stoichweb.solvers.simulation.problem import Problem
 from stoichweb.solvers.simulation.record import Record
+from stoichweb.solvers.simulation.tableaux import DP_A, DP_ERROR, DP_QUARTIC, DP_TIMES
 
-# Butcher's tableau. Each row of weights starts with a 1 for z, and the last gives the new z.
-_TIMES = (0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1)
-_WEIGHTS = [
-    np.array([1, 1 / 5]),
-    np.array([1, 3 / 40, 9 / 40]),
-    np.array([1, 44 / 45, -56 / 15, 32 / 9]),
-    np.array([1, 19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729]),
-    np.array([1, 9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656]),
-    np.array([1, 35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84]),
-]
-_ERROR = np.array([71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40])
-# The interpolant is Hermite's cubic, plus u²(1 - u)² times the stages with these weights (Hairer,
-# Nørsett & Wanner 1993, section II.6). It has a column for each power of u, from 1 to 4.
-_QUARTIC = np.array(
-    [
-        -12715105075 / 11282082432,
-        0,
-        87487479700 / 32700410799,
-        -10690763975 / 1880347072,
-        701980252875 / 199316789632,
-        -1453857185 / 822651844,
-        69997945 / 29380423,
-    ]
-)
+# Each row of weights starts with a 1 for z.
+_WEIGHTS = [np.array([1, *row]) for row in DP_A]
+_ERROR = np.array(DP_ERROR)
+# By stage and power of the share of a step, from 1 to 4: Hermite's cubic, and then the rest.
 _INTERPOLANT = (
     np.outer(np.eye(7)[0], [1, -2, 1, 0])
     + np.outer(np.append(_WEIGHTS[-1][1:], 0), [0, 3, -2, 0])
     + np.outer(np.eye(7)[6], [0, -1, 1, 0])
-    + np.outer(_QUARTIC, [0, 1, -2, 1])
+    + np.outer(DP_QUARTIC, [0, 1, -2, 1])
 )
 
 _STEPS_PER_INSPECTION = 20
@@ -90,7 +71,7 @@ def take_step(flow: Flow, t: Floats, z: Floats, rates: Floats, h: Floats) -> Ste
     np.multiply(rates, h, out=terms[1])
     for s in range(1, 6):
         stage = _combine(_WEIGHTS[s - 1], terms)
-        for i, row in enumerate(flow.rate_rows(t + _TIMES[s] * h if flow.timed else t, stage)):
+        for i, row in enumerate(flow.rate_rows(t + DP_TIMES[s] * h if flow.timed else t, stage)):
             np.multiply(row, h, out=terms[s + 1, i])
     new = _combine(_WEIGHTS[5], terms)
     diagnostics = flow.diagnostics(t + h, new)
@@ -99,7 +80,7 @@ def take_step(flow: Flow, t: Floats, z: Floats, rates: Floats, h: Floats) -> Ste
 
 
 class DormandPrince:
-    """Integrates on creation, filling in ``outputs``, ``final`` and ``given_up``.
+    """Integrates on creation, filling in ``outputs``, ``final``, ``given_up`` and ``stiff``.
 
     ``outputs`` goes by coordinate, elapsed time in ``wanted``, and member. Extinctions go into
     the record, at the positions ``members``.
@@ -112,7 +93,7 @@ class DormandPrince:
         flow = flow.in_roots()
         z = flow.from_logs(z)
         self.outputs = np.repeat(z[:, None], len(wanted), axis=1)
-        self.final = z.copy()
+        self.final, self.stiff = z.copy(), np.zeros(m, dtype=bool)
         self._wanted = np.append(wanted, np.inf)
         self._record, self._members = record, members
 
@@ -228,6 +209,7 @@ class DormandPrince:
         leaving = quicker_alone(steps, to_go, stiff) | (left > _STUCK * h)
         self._evidence = np.where(leaving, self._evidence + 1, np.maximum(self._evidence - 1, 0))
         alone: Bools = (left > 0) & ((self._evidence >= _INSPECTIONS) | (steps >= budget))
+        self.stiff[self._index[alone]] = stiff[alone]
         return alone
 
     def _interpolate(self, h: Floats, arrival: Floats, rises: Floats) -> None:

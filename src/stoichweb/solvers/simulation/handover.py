@@ -11,6 +11,8 @@ from stoichweb.core.numerics.arrays import Bools, Floats
 # One step side by side: NumPy's calls, however few the members, and then each member's share.
 BATCHED_STEP = 300.0
 _SHARE_OF_A_STEP = 0.5
+# An implicit step makes this many times as many calls.
+_IMPLICIT_STEP = 2
 # One member alone: its start, and LSODA's work for each step that it would take side by side.
 _RUN, _STEP_ALONE = 500.0, 20.0
 # A stiff member takes about as long as that many steps, however many an explicit method needs.
@@ -20,6 +22,13 @@ _STEPS_IF_STIFF = 300
 def worth_batching(members: int) -> bool:
     """Tell whether there are enough members to share the cost of NumPy's calls."""
     return members * _STEP_ALONE > BATCHED_STEP
+
+
+def stiff_steps(members: int, states: int, outputs: int) -> int:
+    """Return how many implicit steps side by side are worth trying for some stiff members."""
+    step = _IMPLICIT_STEP * BATCHED_STEP + members * _SHARE_OF_A_STEP * states**2
+    steps = int(members * (_RUN + _STEP_ALONE * _STEPS_IF_STIFF) / step)
+    return steps if steps > _STEPS_IF_STIFF + outputs else 0
 
 
 def quicker_alone(steps: int, to_go: Floats, stiff: Bools) -> Bools:

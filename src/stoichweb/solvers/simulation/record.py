@@ -7,8 +7,14 @@ from stoichweb.solvers.simulation.failures import Failure
 from stoichweb.solvers.simulation.problem import Problem
 from stoichweb.solvers.simulation.settings import SCIPY_METHODS
 
-METHODS = (*SCIPY_METHODS, "batched Runge-Kutta", "compiled Runge-Kutta", "compiled Rosenbrock")
-BATCHED, COMPILED_EXPLICIT, COMPILED_STIFF = range(len(SCIPY_METHODS), len(METHODS))
+METHODS = (
+    *SCIPY_METHODS,
+    "batched Runge-Kutta",
+    "batched Rosenbrock",
+    "compiled Runge-Kutta",
+    "compiled Rosenbrock",
+)
+BATCHED, BATCHED_STIFF, COMPILED_EXPLICIT, COMPILED_STIFF = range(len(SCIPY_METHODS), len(METHODS))
 
 
 class Record:
