@@ -93,9 +93,11 @@ class Mender:
             if any((np.abs(tiny(node)) > _TINY**0.5).any() for node in nodes):
                 return None
             powers = [self._about_zero((by,)).power(node) for node in nodes]
-        if any(order < 1 and rest is not ZERO for order, rest in powers):
-            return None
-        return [rest * by ** max(order - 1, 0) for order, rest in powers]
+            shares = [rest * by ** max(order - 1, 0) for order, rest in powers]
+            smooth = all(order > 0 or rest is ZERO for order, rest in powers)
+            if smooth and all(map(self._samples.agree, nodes, [by * x for x in shares])):
+                return shares
+        return None
 
     def lossy_terms(self, rates: Sequence[Node]) -> Iterator[LossyTerm]:
         """Yield the terms whose rounding swamps a per-capita rate. There is a rate per input."""
@@ -135,18 +137,19 @@ class Mender:
             step = node if args == node.args else rebuilt(node, args)
             if node.op == "call" or not transcendental.isdisjoint(node.args):
                 transcendental.add(node)
-            for case in cancelling.get(node, ()):
-                step = self._about_zero(tuple(new.get(x, x) for x in case)).mended(step)
-            for case in undefined.get(node, ()):
-                step = self._about_zero(tuple(new.get(x, x) for x in case)).simplified(step)
-            if (
-                step.op == node.op == "div"
-                and node in transcendental
-                and node.args[1] not in tested
-            ):
-                step = self._without_common_root(step)
+            for rewrite, cases in (Expansion.mended, cancelling), (Expansion.simplified, undefined):
+                for case in cases.get(node, ()):
+                    about = self._about_zero(tuple(new.get(x, x) for x in case))
+                    step = self._checked(step, rewrite(about, step))
+            is_quotient = step.op == node.op == "div"
+            if is_quotient and node in transcendental and node.args[1] not in tested:
+                step = self._checked(step, self._without_common_root(step))
             new[node] = step
         return [new[node] for node in outputs]
+
+    def _checked(self, old: Node, new: Node) -> Node:
+        """Keep the author's form if the point was one that can't be expanded about."""
+        return new if new is old or self._samples.agree(old, new) else old
 
     def _screen(
         self, outputs: Sequence[Node], steps: list[Node], wholes: list[Node]

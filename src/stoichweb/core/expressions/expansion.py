@@ -83,7 +83,8 @@ class Expansion:
             if args == node.args or _is_held(node):
                 bases[node] = node
             elif node.op == "call":
-                bases[node] = folded_call(node.value, *args)
+                at_pole = any(np.isinf(self._samples(x)[:MODERATE]).all() for x in args)
+                bases[node] = node if at_pole else folded_call(node.value, *args)
             else:
                 new = rebuilt(node, args)
                 bases[node] = cancelled(new) if node.op == "div" else new
@@ -186,6 +187,8 @@ class Expansion:
     def _change_rule(self, node: Node, parts: list[Node], d: list[Node]) -> Node:
         if not self.moves(node):
             return ZERO
+        if node.op in PRODUCTS and self.base(node) is ZERO:  # it may have a pole inside
+            return node
         bases = [self.base(part) for part in parts]
         match node.op:
             case "neg":
@@ -193,8 +196,7 @@ class Expansion:
             case "add" | "sub":
                 return self.mended(total(d))
             case "mul":
-                i = int(bases[1] is ZERO)
-                return self.mended(d[i] * parts[1 - i] + bases[i] * d[1 - i])
+                return self.mended(d[0] * parts[1] + bases[0] * d[1])
             case "div":
                 return self.mended(d[0] - self.base(node) * d[1]) / parts[1]
             case "where":

@@ -24,6 +24,8 @@ Bounds = Mapping[Node, tuple[float, float]]
 MODERATE, _WIDE, _DECADES = 6, 42, 20
 # Arguments past these are drawn in, so that a pulse or a switch can't pass for a constant.
 _REACH_OF_EXP, _REACH_OF_OTHERS = 20.0, 3.5
+# Far more than rounding, and far less than any mistake.
+_AGREEMENT = 1e-8
 
 
 class Samples:
@@ -63,6 +65,12 @@ class Samples:
             return True
         cancelled, left = self.zero_at(node)
         return bool((cancelled | (self(node) == 0))[: 2 * MODERATE].any() and not left.any())
+
+    def agree(self, old: Node, new: Node) -> bool:
+        """Tell whether a new form of a node has its value, wherever the old one is accurate."""
+        plain = slice(MODERATE, 3 * MODERATE)
+        a, b, size = (self(node)[plain] for node in (old, new, magnitude(old)))
+        return bool((np.abs(a - b) <= _AGREEMENT * size)[np.isfinite(a + size)].all())
 
     @property
     def _moderate(self) -> Bools:
