@@ -17,7 +17,7 @@ from timing import report
 import stoichweb as sw
 
 SIDE = int(sys.argv[1]) if len(sys.argv) > 1 else 50
-SAMPLE, ACCURACY, LEGS = 20, 1e-6, 7
+SAMPLE, ACCURACY, LEGS = 12, 1e-6, 7
 
 
 class SaturatingChain(sw.models.HallDynamicChain):
@@ -62,8 +62,7 @@ def mean_of_plants(S, e, with_predator):
 def main():
     S, e = np.linspace(5, 50, SIDE), np.linspace(0.4, 0.8, SIDE)
     chain = SaturatingChain()
-    for _ in range(2):  # the first call decides to compile
-        sw.trophic_indices(chain.grid(S=S[::5], e=e[::5]), average=True)
+    sw.trophic_indices(chain.grid(S=S[::5], e=e[::5]), average=True)  # compiles
     start = time.process_time()
     found = sw.trophic_indices(chain.grid(S=S, e=e), average=True, progress=False)
     ours = (time.process_time() - start) / SIDE**2

@@ -88,4 +88,6 @@ def _same_attractor(one: Statistics, other: Statistics) -> Bools:
     allowed = np.where(one.fate == Fate.CYCLE, _SAME_CYCLE, _SAME_CLOUD) * np.ptp(ranges[1], axis=0)
     apart = np.abs(ranges[0] - ranges[1]) > allowed + _SAME_VALUE * np.abs(ranges[1])
     alike &= ~apart.any(axis=(0, 1))
-    return np.asarray(alike & ~(np.abs(one.period / other.period - 1) > _SAME_VALUE))
+    # Cycles that are this alike are one, also if one of them goes round twice.
+    laps = np.maximum(one.period / other.period, other.period / one.period)
+    return np.asarray(alike & ~(np.abs(laps - laps.round()) > _SAME_VALUE))
