@@ -71,7 +71,14 @@ def test_forced_cycles_and_subharmonics(eps, period, means):
 
 def test_the_period_doubles_where_the_exponent_reaches_zero():
     start = None
-    for eps in (0.27, 0.29, 0.3, 0.304, 0.305, 0.3055):  # the doubled cycle is already there beside it
+    for eps in (
+        0.27,
+        0.29,
+        0.3,
+        0.304,
+        0.305,
+        0.3055,
+    ):  # the doubled cycle is already there beside it
         start = sw.long_run(webs.Seasonal(eps=eps), start, period=1)
     fates = sw.long_run(webs.Seasonal().grid(eps=[0, 0.30558, 0.30561]), start, period=1)
     assert fates.regime.tolist() == ["equilibrium: x+y", "cycle: x+y", "2-period cycle: x+y"]

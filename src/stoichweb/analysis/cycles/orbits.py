@@ -26,8 +26,10 @@ from stoichweb.solvers.simulation.coordinates import finite_or_zero, is_absent
 # Radau's rule of order 5. Its last node is held just short of a jump that may end the step.
 _NODES = np.array([(4 - 6**0.5) / 10, (4 + 6**0.5) / 10, 1 - 1e-10])
 _WEIGHTS = np.array([(16 - 6**0.5) / 36, (16 + 6**0.5) / 36, 1 / 9])
+# The steps that make the mesh are taken at this many times the tolerance.
+_MESH_RTOL = 30
 # A step is split, in at most so many parts, until no weighted coordinate changes more in one.
-_LARGEST_CHANGE, _MOST_PARTS = 0.1, 16
+_LARGEST_CHANGE, _MOST_PARTS = 0.2, 16
 # A kink is located by this many bisections, and then cut out with twice that margin.
 _BISECTIONS = 22
 # How many of a quantity's highest peaks are looked at closely, and at how many times a round.
@@ -194,7 +196,7 @@ class Orbits:
     @cached_property
     def _segments(self) -> Paths:
         field = self.field.take(self._orbit)
-        return field.run(self._begins, self._starts, self._durations, self.rtol)
+        return field.run(self._begins, self._starts, self._durations, _MESH_RTOL * self.rtol)
 
     @cached_property
     def _weights(self) -> Floats:

@@ -108,10 +108,10 @@ def search(
 ) -> Outcomes:
     """Find the fates of starts, in about ``budget`` steps each. ``period`` is a hint."""
     with np.errstate(all="ignore"):
-        return _Search(field, starts, rtol, budget, period).run()
+        return _Legs(field, starts, rtol, budget, period).run()
 
 
-class _Search:
+class _Legs:
     """The state of a search. Its methods take the ``members`` to work on, in rising order."""
 
     def __init__(

@@ -35,8 +35,9 @@ _LONGEST_LOOP = 200
 _SOONER, _HALFWAY = 1e-3, 0.51
 # How far past the expected period a return is looked for, in turn, and how much earlier it may be.
 _REACHES, _EARLIEST = (1.05, 1.5, 4), 0.6
-# A point this close to the section, in weighted coordinates, is moved on to it in a straight line.
-_ON_SECTION = 1e-7
+# A point this close to the section, as a share of the extent times the root of the tolerance, is
+# moved on to it in a straight line. One that stays further than the second has not reached it.
+_ON_SECTION, _OFF_SECTION = 0.03, 1e-4
 # Where an anchor is looked for: shares of a trajectory's last third that no period can hide from.
 _PROBES = 2 / 3 + np.sort(np.arange(32) * 0.618034 % 1)[:, None] / 3
 # A population that is not in logarithms is in a trough below this share of its peak.
@@ -216,6 +217,7 @@ def go_round(
             paths.z[:, returns.step],
             returns.time - before,
             rtol[own],
+            _ON_SECTION * np.sqrt(rtol[own]) * np.minimum(scale[own], 1),
         )
         loops.t[loops.last[own]] = before + np.maximum(elapsed, 0)
     ok &= np.isfinite(loops.end).all(axis=0) & (paths.status == Status.OK)
@@ -233,7 +235,7 @@ def go_round(
 
 
 def _landed(
-    field: VectorField, section: Section, z: Floats, elapsed: Floats, rtol: Floats
+    field: VectorField, section: Section, z: Floats, elapsed: Floats, rtol: Floats, near: Floats
 ) -> tuple[Floats, Floats, Bools]:
     """Find when and where points just before their sections reach them, by Newton's method."""
     slopes = section.normal * section.weights
@@ -243,6 +245,6 @@ def _landed(
         rates, height = field.rates(0.0, end), (slopes * (end - section.point)).sum(axis=0)
         shift = -height / (slopes * rates).sum(axis=0)
         elapsed = elapsed + shift
-        if not (np.abs(height) > _ON_SECTION).any():
+        if not (np.abs(height) > near).any():
             break
-    return elapsed, end + shift * rates, np.abs(height) < np.sqrt(_ON_SECTION)
+    return elapsed, end + shift * rates, np.abs(height) < _OFF_SECTION

@@ -15,6 +15,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stoichweb.analysis.cycles.field import VectorField, inverse, times_vectors
 from stoichweb.analysis.cycles.floquet import transport
@@ -34,6 +35,8 @@ _MOST_LEAPS = 80
 _WORTHWHILE, _MOST_IN_VAIN = 16, 6
 # The longest leap, as a share of the loop's extent, and in doublings of the number of turns.
 _REACH, _MOST_DOUBLINGS = 0.15, 32
+# A leap stands if it errs by less than the first share, and may be twice as long after the second.
+_TOLERABLE, _EXACT = 0.5, 0.1
 # The most by which a rare species' logarithm is taken to be free to change.
 _MOST_ROOM = 30
 # A multiplier this close to the unit circle can't be told from neutral.
@@ -46,7 +49,7 @@ _WEAK, _FINE_RTOL = 0.01, 1e-11
 _NOISE = 100
 # A loop that shrinks round a stable equilibrium ends on it if it is `_TINY`, or if it is `_SMALL`
 # and shrinks at the equilibrium's own rate, to within a share `_LINEAR`.
-_TINY, _SMALL, _LINEAR = 1e-3, 0.05, 0.2
+_TINY, _SMALL, _LINEAR = 1e-3, 0.1, 0.1
 # How far from a loop its neighbours are looked at, as a share of its extent.
 _ASIDE = 1e-3
 # A species that changes no coordinate by this much in a turn may drift, so no section leans on it.
@@ -95,12 +98,12 @@ class _ReturnMap(Records):
     projection: Floats
     slope: Floats
     miss: Floats
-    multipliers: Floats
+    multipliers: NDArray[np.complex128]
 
 
 def close(totals: Totals, z: Floats, period: Floats, weights: Floats, rtol: float) -> Shots:
     """Follow loops from ``z`` to their ends, and return the closed ones at their least periods."""
-    shots = _Shooting(totals, z, period, weights, rtol).run()
+    shots = _Leaps(totals, z, period, weights, rtol).run()
     thinned = np.flatnonzero(shots.verdict == _THINNED)
     if thinned.size:
         z = shots.z[:, thinned]
@@ -122,41 +125,53 @@ def shortened(totals: Totals, shots: Shots, weights: Floats, rtol: float) -> Sho
     return shots.updated(tried[better], shorter.take(better))
 
 
-class _Shooting:
-    """Leaps for all members at once. ``members`` are those still going, with their ``maps``."""
+class _Leaps:
+    """Shooting for all members at once. ``members`` are those still going, with their ``maps``."""
 
     def __init__(
         self, totals: Totals, z: Floats, period: Floats, weights: Floats, rtol: float
     ) -> None:
-        field = totals.field
-        z = totals.restored(z, weights)
+        field, z, m = totals.field, totals.restored(z, weights), len(period)
         # With fewer species, more may be conserved.
         self.totals = Totals.of(field, weights > 0, field.states(z))
-        self.rtol, self.members = rtol, np.arange(len(period))
-        rough = np.full(len(period), _ROUGH_RTOL)
-        self.maps = _return_map(self.totals, Section.across(field, z, weights), period, rough)
-        maps, m = self.maps, len(period)
-        self.shots = Shots(
-            np.full(m, OPEN), z.copy(), weights > 0, period.copy(), np.zeros(m), maps.steps.copy(),
-            maps.sooner.copy(), maps.lowest.copy(), maps.highest.copy(),
-        )  # fmt: skip
-        self.first_extent = maps.extent.copy()
+        self.rtol, self.members = rtol, np.arange(m)
+        section = Section.across(field, z, weights)
+        self.maps = _return_map(self.totals, section, period, np.full(m, _ROUGH_RTOL))
+        # Each member's last map, and how it ended.
+        self.last, self.verdict = self.maps, np.full(m, OPEN)
+        self.turns, self.steps = np.zeros(m), self.maps.steps.copy()
+        self.first_extent, self.in_vain = self.maps.extent, np.zeros(m, dtype=int)
         self.reach, self.last_step = np.full(m, _REACH), np.full(m, np.inf)
-        self.in_vain = np.zeros(m, dtype=int)
 
     def run(self) -> Shots:
         self._end(~self.maps.ok, OPEN)
         for _ in range(_MOST_LEAPS):
-            for stage in (self._drop_vanishing, self._stop_unless_attracted, self._leap):
-                if not self.members.size:
-                    return self.shots
-                stage()
+            self._end(self.maps.vanishing.any(axis=0), _THINNED)
+            for stage in (self._stop_unless_attracted, self._leap):
+                if self.members.size:
+                    stage()
+            if not self.members.size:
+                break
         self._end(np.ones(len(self.members), dtype=bool), OPEN)
-        return self.shots
-
-    @property
-    def _own_totals(self) -> Totals:
-        return self.totals.take(self.members)
+        last, verdict = self.last, self.verdict
+        weak = np.flatnonzero((verdict == CLOSED) & _is_weak(last.multipliers))
+        if weak.size:
+            verdict[weak[_borders_neutral_orbits(self.totals.take(weak), last.take(weak))]] = (
+                NEUTRAL
+            )
+        gone = last.vanishing & (verdict == _THINNED)
+        z, moving = self.totals.field.without(last.point, gone), (last.weights > 0) & ~gone
+        return Shots(
+            verdict,
+            z,
+            moving,
+            last.period,
+            self.turns,
+            self.steps,
+            last.sooner,
+            last.lowest,
+            last.highest,
+        )
 
     @property
     def _closed(self) -> Bools:
@@ -168,26 +183,16 @@ class _Shooting:
     def _final_rtol(self) -> Floats:
         return np.where(_is_weak(self.maps.multipliers), min(self.rtol, _FINE_RTOL), self.rtol)
 
-    def _end(self, which: Bools, verdict: int | Ints, z: Floats | None = None) -> None:
+    def _end(self, which: Bools, verdict: int | Ints) -> None:
         """Record the verdicts of some members, and go on with the others."""
-        if not which.any():
-            return
-        shots, maps, members = self.shots, self.maps, self.members[which]
-        shots.verdict[members] = np.broadcast_to(verdict, which.shape)[which]
-        shots.z[:, members] = (maps.point if z is None else z)[:, which]
-        for name in ("period", "sooner", "lowest", "highest"):
-            getattr(shots, name)[..., members] = getattr(maps, name)[..., which]
-        self.members, self.maps = self.members[~which], maps.take(~which)
-
-    def _drop_vanishing(self) -> None:
-        maps = self.maps
-        z = self.totals.field.without(maps.point, maps.vanishing)
-        self.shots.moving[:, self.members] &= ~maps.vanishing
-        self._end(maps.vanishing.any(axis=0), _THINNED, z)
+        if which.any():
+            self.verdict[self.members[which]] = np.broadcast_to(verdict, which.shape)[which]
+            self.last = self.last.updated(self.members[which], self.maps.take(which))
+            self.members, self.maps = self.members[~which], self.maps.take(~which)
 
     def _stop_unless_attracted(self) -> None:
         """End the loops that are neutral, that repel, or that shrink to a point."""
-        maps, field = self.maps, self._own_totals.field
+        maps, field = self.maps, self.totals.field.take(self.members)
         radius = np.abs(maps.multipliers).max(axis=0)
         neutral = self._closed & (np.abs(radius - 1) < _NEUTRAL_WITHIN)
         shrunk = maps.extent < self.first_extent[self.members] / 2
@@ -203,79 +208,72 @@ class _Shooting:
             verdict[small[ends]], z[:, small[ends]] = COLLAPSED, rest.z[:, ends]
         # A slow drift away can be followed, but not a quick or an oscillating one.
         outside = np.abs(maps.multipliers) > 1 + _NEUTRAL_WITHIN + _NOISE * maps.rtol
-        sudden = (np.abs(maps.multipliers - 1) > 0.5) | (np.imag(maps.multipliers) != 0)
-        self._end((verdict != OPEN) | neutral | (outside & sudden).any(axis=0), verdict, z)
+        sudden = (np.abs(maps.multipliers - 1) > 1 / 2) | (maps.multipliers.imag != 0)
+        self.maps = replace(maps, point=z)
+        self._end((verdict != OPEN) | neutral | (outside & sudden).any(axis=0), verdict)
 
     def _leap(self) -> None:
         maps, members, closed = self.maps, self.members, self._closed
         scale = scale_of(self.totals.field, maps.extent)
         gain, count, newton = _gain(maps, self.reach[members] * maps.room)
         step = times_vectors(gain, maps.miss)
-        length, radius = np.abs(step).max(axis=0), np.abs(maps.multipliers).max(axis=0)
-        stalled = closed & (length > self.last_step[members] / 2)
-        settled = closed & ((length < 10 * self.rtol * scale) | stalled) & (length < _TINY * scale)
-        settled &= newton & (radius < 1 - _NEUTRAL_WITHIN)
+        length = np.abs(step).max(axis=0) / scale
+        stalled = (length > self.last_step[members] / 2) & (length < _TINY)
+        settled = closed & newton & ((length < 10 * self.rtol) | stalled)
+        settled &= np.abs(maps.multipliers).max(axis=0) < 1 - _NEUTRAL_WITHIN
         self.last_step[members] = np.where(newton & closed, length, np.inf)
-        if settled.any():
-            verdict = np.where(self._misses_in_a_trough(), OPEN, CLOSED)
-            weak = np.flatnonzero(settled & (radius > 1 - _WEAK))
-            verdict[weak[self._borders_neutral_orbits(weak)]] = NEUTRAL
-            self._end(settled, verdict)
-            if settled.all():
-                return
-            maps, members, step, gain = self.maps, self.members, step[:, ~settled], gain[~settled]
-            closed, count, reached = closed[~settled], count[~settled], (length / scale)[~settled]
-        else:
-            reached = length / scale
+        # A loop may only seem closed, because a population is very rare at its start.
+        apart = np.abs(maps.end - maps.point) > _NOISE**2 * self.rtol * maps.point
+        self._end(settled, np.where(apart[self.totals.field.populations].any(axis=0), OPEN, CLOSED))
+        if self.members.size:
+            left = ~settled
+            self._try(step[:, left], gain[left], count[left], length[left])
 
+    def _try(self, step: Floats, gain: Floats, count: Floats, length: Floats) -> None:
+        """Take the leaps that turn out as predicted, and shorten the others."""
+        maps, members = self.maps, self.members
+        miss = np.abs(maps.miss).max(axis=0)
         # Newton's method would leave about the square of the miss, so no more digits are needed.
-        rtol = np.clip(np.abs(maps.miss).max(axis=0) ** 2 / _NOISE, self._final_rtol, maps.rtol)
-        trial = _moved(self._own_totals, maps, step, rtol)
-        self.shots.steps[members] += trial.steps
+        rtol = np.clip(miss**2 / _NOISE, self._final_rtol, maps.rtol)
+        trial = _moved(self.totals.take(members), maps, step, rtol)
         predicted = maps.miss + times_vectors(_stacked(maps.slope), step) - step
         missed = times_vectors(_stacked(maps.projection), (trial.end - trial.point) * maps.weights)
-        # A leap stands if the error of its prediction would have changed it but little.
+        # By what share the error of the prediction would have changed the leap.
         error = np.linalg.norm(times_vectors(gain, missed - predicted), axis=0)
-        noisy = closed | (np.abs(maps.miss).max(axis=0) < _NOISE * maps.rtol)
-        taken = trial.ok & ((count == 1) | noisy | (error <= np.linalg.norm(step, axis=0) / 2))
-        reach = self.reach[members]
+        error /= np.linalg.norm(step, axis=0)
+        noisy = self._closed | (miss < _NOISE * maps.rtol * np.minimum(maps.extent, 1))
+        taken = trial.ok & ((count == 1) | noisy | (error <= _TOLERABLE))
+        longest, reach = np.where(error < _EXACT, 2 * _REACH, _REACH), self.reach[members]
         self.reach[members] = np.where(
-            taken, np.fmin(2 * reach, _REACH), np.fmin(reach, reached) / 4
+            taken, np.fmin(2 * reach, longest), np.fmin(reach, length) / 4
         )
-        self.shots.turns[members] += count * taken
-        closer = np.abs(trial.miss).max(axis=0) < np.abs(maps.miss).max(axis=0) / 2
+        self.turns[members] += count * taken
+        self.steps[members] += trial.steps
         # On a torus, leaps would take a loop of several turns round it for ever.
         idle = (count < _WORTHWHILE) | (maps.crossings > 2)
-        self.in_vain[members] += ~noisy & ~closer & idle
+        self.in_vain[members] += idle & ~noisy & ~(np.abs(trial.miss).max(axis=0) < miss / 2)
         self.maps = maps.updated(taken, trial.take(taken))
         self._end((~taken & (count == 1)) | (self.in_vain[members] > _MOST_IN_VAIN), OPEN)
 
-    def _misses_in_a_trough(self) -> Bools:
-        """Tell which loops only seem closed, because a population is very rare at their start."""
-        maps = self.maps
-        apart = np.abs(maps.end - maps.point) > _NOISE**2 * self.rtol * maps.point
-        return np.asarray(apart[self.totals.field.populations].any(axis=0))
 
-    def _borders_neutral_orbits(self, which: Ints) -> Bools:
-        """Tell which weakly attracting loops are only the edge of a neutral family.
+def _borders_neutral_orbits(totals: Totals, maps: _ReturnMap) -> Bools:
+    """Tell which weakly attracting loops are only the edge of a neutral family.
 
-        That happens where a minimum cuts off the outer orbits of a centre.
-        """
-        if not which.size:
-            return np.zeros(0, dtype=bool)
-        both = np.repeat(which, 2)
-        maps, totals = self.maps.take(both), self._own_totals.take(both)
-        values, vectors = np.linalg.eig(_stacked(maps.slope))
-        weakest = vectors[np.arange(len(both)), :, np.abs(values).argmax(axis=1)].real.T
-        step = _ASIDE * maps.extent * weakest * np.resize([1, -1], len(both))
-        beside = _moved(totals, maps, step, maps.rtol)
-        # The first turn only settles on to the surface that holds the family.
-        settled = _moved(totals, beside, beside.miss, maps.rtol)
-        neutral = np.abs(np.abs(settled.multipliers).max(axis=0) - 1) < _NEUTRAL_WITHIN
-        return np.asarray((beside.ok & settled.ok & neutral).reshape(-1, 2).any(axis=1))
+    That happens where a minimum cuts off the outer orbits of a centre.
+    """
+    both = np.repeat(np.arange(len(maps)), 2)
+    maps, totals = maps.take(both), totals.take(both)
+    values, vectors = np.linalg.eig(_stacked(maps.slope))
+    weakest = vectors[np.arange(len(both)), :, np.abs(values).argmax(axis=1)].real.T
+    step = _ASIDE * maps.extent * weakest * np.resize([1, -1], len(both))
+    beside = _moved(totals, maps, step, maps.rtol)
+    # The first turn only settles on to the surface that holds the family.
+    settled = _moved(totals, beside, beside.miss, maps.rtol)
+    neutral = np.abs(np.abs(settled.multipliers).max(axis=0) - 1) < _NEUTRAL_WITHIN
+    return np.asarray((beside.ok & settled.ok & neutral).reshape(-1, 2).any(axis=1))
 
 
-def _is_weak(multipliers: Floats) -> Bools:
+def _is_weak(multipliers: NDArray[np.complex128]) -> Bools:
     return np.asarray((np.abs(np.abs(multipliers) - 1) < _WEAK).any(axis=0))
 
 
@@ -358,7 +356,7 @@ def _return_map(totals: Totals, section: Section, period: Floats, rtol: Floats) 
         projection=np.moveaxis(projector @ _onto_section(field, section, end), 0, -1),
         slope=np.moveaxis(slope, 0, -1),
         miss=times_vectors(projector, shift),
-        multipliers=multipliers,  # type: ignore[arg-type]
+        multipliers=multipliers,
     )
 
 

@@ -29,7 +29,7 @@ from stoichweb.solvers.equilibria.steady import OK, STATUSES
 from stoichweb.solvers.simulation.forcing import Forcing
 
 # Neighbours in a batch make up for the few starts of each.
-_STARTS_IN_A_BATCH = 6
+_STARTS_IN_A_BATCH = 4
 _USE_MEANS = "For a web that cycles or is forced, compare long-run means with average=True."
 _REASONS = {
     means.SEVERAL: "has several attractors, so its means depend on where it starts",
@@ -41,7 +41,7 @@ _REASONS = {
 }
 
 
-class _Options(TypedDict, total=False):
+class _IndexOptions(TypedDict, total=False):
     predator: str | Sequence[str] | None
     log: bool
     average: bool
@@ -54,9 +54,9 @@ class _Options(TypedDict, total=False):
 
 
 @overload
-def trophic_indices(model: Model, **options: Unpack[_Options]) -> TrophicIndices: ...
+def trophic_indices(model: Model, **options: Unpack[_IndexOptions]) -> TrophicIndices: ...
 @overload
-def trophic_indices(model: Batch, **options: Unpack[_Options]) -> BatchTrophicIndices: ...
+def trophic_indices(model: Batch, **options: Unpack[_IndexOptions]) -> BatchTrophicIndices: ...
 def trophic_indices(
     model: Model | Batch,
     *,
@@ -94,7 +94,7 @@ def trophic_indices(
         With ``average``, the time after which the forcing repeats, as for `long_run`.
     starts : int, optional
         With ``average``, how many starts are spread over each web, as for `attractors`. By default
-        32 for one model, and 6 for each member of a batch.
+        32 for one model, and 4 for each member of a batch.
     max_steps : int, optional
         With ``average``, the budget of steps, as for `long_run`.
     executor : concurrent.futures.Executor, optional

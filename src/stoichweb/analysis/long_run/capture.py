@@ -7,15 +7,15 @@ through the same ranges as the attractor does.
 import numpy as np
 
 from stoichweb.analysis.cycles.field import VectorField
-from stoichweb.analysis.cycles.paths import Paths, first_of_each
+from stoichweb.analysis.cycles.paths import Paths
 from stoichweb.analysis.cycles.rest import invasion_rates_at, rest_near, zeros_at
 from stoichweb.analysis.cycles.search import Fate, Outcomes
 from stoichweb.analysis.long_run.outcome import Effort, first_search, members_at_once
 from stoichweb.core.numerics.arrays import Bools, Floats, Ints
 
-_RTOL = 1e-5
+_RTOL = 5e-5
 # How many of an attractor's periods, or return times, are run before each look.
-_ROUNDS = (8, 16, 32, 64, 128)
+_ROUNDS = (10, 20, 50, 150, 400)
 # The most steps for one of those. A start that needs more is left to the search.
 _STEPS_A_TURN = 1000
 # Ranges are the same to the first share of their width, plus the second in weighted coordinates.
@@ -29,41 +29,30 @@ def follow(
 ) -> Outcomes:
     """Return the outcomes of some starts, given those that are ``known``, and whose each is."""
     found = Outcomes.at(starts, field.take(owner).sizes + 0 * starts, Fate.UNDECIDED)
-    left, z, last = np.arange(len(owner)), starts.copy(), np.zeros((2, *starts.shape))
     targets, whose, turn = _targets(field, known, whose)
-    elsewhere = np.zeros(len(owner), dtype=bool)
+    longest = np.zeros(field.sizes.shape[1])
+    np.maximum.at(longest, whose, turn)
+    free, going = np.ones(len(owner), dtype=bool), np.flatnonzero(longest[owner] > 0)
+    z, last = starts[:, going], np.full((2, len(starts), len(going)), np.nan)
     for turns in _ROUNDS:
-        longest = np.zeros(owner.max(initial=0) + whose.max(initial=0) + 1)
-        np.maximum.at(longest, whose, turn)
-        going = left[(longest[owner[left]] > 0) & ~elsewhere[left]]
         if not going.size:
             break
         own, span = field.take(owner[going]), longest[owner[going]]
-        end = own.at(z[:, going], np.array([0 * span, turns * span]), _RTOL, turns * _STEPS_A_TURN)
-        failed = ~np.isfinite(end[:, 1]).all(axis=0)
-        z[:, going] = np.where(failed, z[:, going], own.clipped(end[:, 1]))
-        paths = own.run(0.0, z[:, going], span * ~failed, _RTOL, _STEPS_A_TURN)
+        end = own.at(z, np.array([0 * span, turns * span]), _RTOL, turns * _STEPS_A_TURN)[:, 1]
+        ok = np.isfinite(end).all(axis=0)
+        z = np.where(ok, own.clipped(end), z)
+        paths = own.run(0.0, z, span * ok, _RTOL, _STEPS_A_TURN)
         i, k = _pairs(owner[going], whose)
-        caught = ~failed[i] & _runs_through(own, paths, i, targets.take(k))
+        caught = ok[i] & _runs_through(own, paths, i, targets.take(k))
         found = found.updated(going[i[caught]], targets.take(k[caught]))
-        left = np.setdiff1d(left, going[i[caught]])
-
-        # One start that has settled somewhere else is searched from, and may catch the others.
+        free[going[i[caught]]] = False
+        # A start whose ranges have stopped changing has settled somewhere else.
         ranges = np.array([paths.lowest, paths.highest])
-        width = _SAME_RANGE / 4 * (ranges[1] - ranges[0]) + _SAME_POINT / 4 / own.weights(paths)
-        settled = (np.abs(ranges - last[:, :, going]) <= width) | _is_fading(own, paths)
-        last[:, :, going] = ranges
-        elsewhere[going[failed]] = True
-        scouts = np.intersect1d(going[settled.all(axis=(0, 1)) & ~failed], left)
-        scouts = scouts[first_of_each(owner[scouts], scouts)]
-        if scouts.size:
-            new = search_all(field.take(owner[scouts]), z[:, scouts], effort)
-            found, left = found.updated(scouts, new), np.setdiff1d(left, scouts)
-            new, theirs, time = _targets(field, new, owner[scouts])
-            elsewhere |= np.isin(owner, np.setdiff1d(owner[scouts], theirs))
-            targets, whose = Outcomes.join([targets, new]), np.append(whose, theirs)
-            turn = np.append(turn, time)
-    return found.updated(left, search_all(field.take(owner[left]), starts[:, left], effort))
+        width = _SAME_RANGE * (ranges[1] - ranges[0]) + _SAME_POINT / own.weights(paths)
+        settled = ((np.abs(ranges - last) <= width / 10) | _is_fading(own, paths)).all(axis=(0, 1))
+        on = free[going] & ok & ~settled
+        going, z, last = going[on], z[:, on], ranges[:, :, on]
+    return found.updated(free, search_all(field.take(owner[free]), starts[:, free], effort))
 
 
 def search_all(field: VectorField, starts: Floats, effort: Effort) -> Outcomes:

@@ -29,7 +29,7 @@ from stoichweb.solvers.simulation.forcing import Forcing
 from stoichweb.solvers.simulation.initial import parse_starts
 
 
-class _Options(TypedDict, total=False):
+class _LongRunOptions(TypedDict, total=False):
     forcing: Forcing | None
     period: float | None
     max_steps: int
@@ -38,14 +38,16 @@ class _Options(TypedDict, total=False):
 
 
 @overload
-def long_run(model: Batch, initial: object = None, **options: Unpack[_Options]) -> BatchLongRun: ...
+def long_run(
+    model: Batch, initial: object = None, **options: Unpack[_LongRunOptions]
+) -> BatchLongRun: ...
 @overload
 def long_run(
-    model: Model, initial: Mapping[str, float] | None = None, **options: Unpack[_Options]
+    model: Model, initial: Mapping[str, float] | None = None, **options: Unpack[_LongRunOptions]
 ) -> LongRun: ...
 @overload
 def long_run(
-    model: Model, initial: object, **options: Unpack[_Options]
+    model: Model, initial: object, **options: Unpack[_LongRunOptions]
 ) -> LongRun | BatchLongRun: ...
 def long_run(
     model: Model | Batch,

@@ -67,7 +67,7 @@ class Alternatives(NamedTuple):
     box: Floats
 
 
-class _Equilibria(NamedTuple):
+class _KnownRoots(NamedTuple):
     member: Ints
     states: Floats
     verdict: Ints
@@ -115,10 +115,10 @@ def alternatives(field: VectorField, z: Floats, spread: Spread, effort: Effort) 
     return Alternatives(attractors, member, starts, fates, which, met, known.complete, box)
 
 
-def _equilibria(field: VectorField, m: int) -> _Equilibria:
+def _equilibria(field: VectorField, m: int) -> _KnownRoots:
     """Return the isolated equilibria. Under forcing they only show the states' sizes."""
     system = field.system
-    none = _Equilibria(np.zeros(0, int), field.sizes[:, :0], np.zeros(0, int), np.ones(m, bool))
+    none = _KnownRoots(np.zeros(0, int), field.sizes[:, :0], np.zeros(0, int), np.ones(m, bool))
     if system.depends_on_time:
         return none._replace(complete=np.full(m, field.forcing is not None))
     try:
@@ -127,11 +127,11 @@ def _equilibria(field: VectorField, m: int) -> _Equilibria:
         return none._replace(complete=np.full(m, field.forcing is not None))
     roots = found.roots.take(found.roots.isolated)
     if field.forcing:
-        return _Equilibria(roots.member, roots.states, np.full(len(roots), UNSTABLE), none.complete)
-    return _Equilibria(roots.member, roots.states, roots.verdict, found.complete & ~found.refused)
+        return _KnownRoots(roots.member, roots.states, np.full(len(roots), UNSTABLE), none.complete)
+    return _KnownRoots(roots.member, roots.states, roots.verdict, found.complete & ~found.refused)
 
 
-def _richness(known: _Equilibria, which: Ints) -> Ints:
+def _richness(known: _KnownRoots, which: Ints) -> Ints:
     count: Ints = (known.states[:, which] != 0).sum(axis=0)
     return count
 
