@@ -6,6 +6,7 @@ import sys
 import matplotlib
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
@@ -67,6 +68,17 @@ def test_shading_changes_at_the_switches_and_not_at_output_times():
     assert spans(ax, "nutrient")[0, 0] == pytest.approx(run.switches[0].time)
 
 
+def test_events_are_marked_when_they_act_and_leave_the_frame_alone():
+    events = [sw.Event([2, 4], scale={"H": 0.5}), sw.Event(above={"P": 500}, add={"C": 1})]
+    run = sw.simulate(CHAIN.replace(S=20), 5, events=events)
+    ax = plot.time_series(run, "P")
+    assert_allclose(drawn(ax, "events")[0][0], [2, 4, *run.events[1]])
+    assert len(run.events[1]) > 0
+    assert ax.get_ylim()[0] > 1
+    assert "event" in legend(ax)
+    assert not drawn(plot.time_series(sw.simulate(CHAIN, 1)), "events")
+
+
 def test_a_cycle_is_shaded_for_its_share_of_the_period():
     cycle = sw.limit_cycle(AndersenHerbivore(N_T=20))
     share = np.diff(spans(plot.time_series(cycle), "carbon")).sum() / cycle.period
@@ -78,7 +90,7 @@ def test_small_ensembles_have_lines_and_large_ones_a_median():
     ax = plot.time_series(runs, "P")
     assert_allclose([y for _, y in drawn(ax)], runs["P"])
     assert legend(ax) == ["$S$ = 1", "$S$ = 10", "$S$ = 20"]
-    runs = sw.simulate(CHAIN.grid(S=[1, *np.linspace(10, 20, 101)]), 5)
+    runs = sw.simulate(CHAIN.grid(S=[1, *np.linspace(10, 20, 101)]), 5, {"P": 100})
     ax = plot.time_series(runs, "P")
     assert_allclose(drawn(ax)[0][1], np.median(runs["P"][1:], axis=0))
     assert "(1 failed)" in legend(ax)[-1]
@@ -192,6 +204,22 @@ def test_samples_of_several_parameters_are_not_joined():
     assert ax.lines[0].get_xdata().tolist() == [0.4, 0.8]
 
 
+@pytest.mark.parametrize("verb", [sw.steady_state, sw.equilibria, sw.trophic_indices])
+@pytest.mark.parametrize("others", [{}, {"e": [0.6, 0.6, 0.6, np.nan, 0.6]}], ids=["S", "S and e"])
+def test_a_table_with_a_blank_row_is_drawn_as_the_table_without_it(verb, others):
+    lakes = pd.DataFrame({"S": [9, np.nan, 2, 3, 5], **others}, index=list("abcde"))
+    with_blanks, without = (verb(CHAIN.samples(each)).plot() for each in (lakes, lakes.dropna()))
+
+    def points(ax):
+        found = np.vstack([line.get_xydata() for line in ax.lines])
+        return found[np.isfinite(found).all(axis=1)]
+
+    with_blanks.figure.canvas.draw()
+    assert len(points(without)) >= 6
+    assert_allclose(points(with_blanks), points(without))
+    assert_allclose(spans(with_blanks, "nutrient"), spans(without, "nutrient"))
+
+
 def test_a_diagram_marks_points_and_spans_cycles():
     diagram = sw.bifurcations(AndersenHerbivore(), "N_T", 13, 15, cycles=True)
     ax = plot.bifurcation_diagram(diagram, "x")
@@ -242,6 +270,18 @@ def test_a_region_keeps_its_colour_across_panels():
     three, two = ({p.get_label(): p.get_facecolor() for p in ax.patches} for ax in axes)
     assert len(two) == 3 < len(set(three.values())) == len(three)
     assert two.items() <= three.items()
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_shade_and_a_region_never_share_a_colour_in_one_figure(order):
+    line, plane = CHAIN.grid(S=[2, 3, 5]), CHAIN.grid(S=[0.5, 2, 20], q_P=[0.005, 0.015])
+    axes = plt.subplots(1, 2)[1]
+    panels = zip(axes, [plot.gradient, plot.regime_map], [line, plane], strict=True)
+    for ax, draw, batch in list(panels)[::order]:
+        draw(sw.steady_state(batch), ax=ax)
+    shades, regions = ({p.get_facecolor()[:3] for p in ax.patches} for ax in axes)
+    assert len(shades) == 2
+    assert shades.isdisjoint(regions)
 
 
 def test_a_map_of_values_and_one_of_neutral_states():

@@ -16,6 +16,9 @@ from stoichweb.solvers.equilibria.equilibrium import Equilibrium
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+# Keywords for one of Matplotlib's artists.
+Style = dict[str, Any]
+
 _LEGEND_ROWS = 16
 # There is room for this many characters on one line below the axes.
 _WIDE = 60
@@ -55,8 +58,10 @@ def two_of(names: Sequence[str], plot: str) -> tuple[str, str]:
 def axes(ax: Axes | None) -> Axes:
     """Return the axes that were given, or those of a new figure."""
     if ax is None:
-        return require("matplotlib.pyplot").subplots(figsize=(7.5, 4), layout="constrained")[1]
-    if not isinstance(ax, require("matplotlib.axes").Axes):
+        new: Axes = require("matplotlib.pyplot").subplots(figsize=(7.5, 4), layout="constrained")[1]
+        return new
+    kind: type[Axes] = require("matplotlib.axes").Axes
+    if not isinstance(ax, kind):
         raise BadTypeError(f"ax must be one Matplotlib axes, such as axes[0], not {ax!r}.")
     return ax
 
@@ -79,7 +84,7 @@ def _listed(label: str) -> str:
     return f" {label}" if label.startswith("_") else label
 
 
-def dot(verdict: str, colour: Colour = INK, size: float = 7) -> dict[str, Any]:
+def dot(verdict: str, colour: Colour = INK, size: float = 7) -> Style:
     """Return the style of an equilibrium: filled if stable, open if unstable, else half."""
     return {
         "linestyle": "none",
@@ -95,7 +100,9 @@ def dot(verdict: str, colour: Colour = INK, size: float = 7) -> dict[str, Any]:
 def mark_equilibrium(ax: Axes, equilibrium: Equilibrium, x: str, y: str) -> None:
     """Draw an equilibrium by its stability, whole even where it lies on the edge of the frame."""
     verdict = equilibrium.stability.verdict
-    style = dot(verdict) | ({} if equilibrium.isolated else {"marker": "s"})
+    style = dot(verdict)
+    if not equilibrium.isolated:
+        style["marker"] = "s"
     place = equilibrium[x], equilibrium[y]
     views = zip(place, (ax.get_xlim(), ax.get_ylim()), strict=True)
     if all(low <= value <= high for value, (low, high) in views):

@@ -29,7 +29,7 @@ _OF_ROLE = {
     "herbivore": (VERMILION, _INDIGO, _ORANGE, _PINK, _SKY, _WINE),
     "predator": (BLUE, _SKY),
 }
-FILLS = (
+_FILLS = (
     *("#EEDD88", "#77AADD", "#EE8866", "#44BB99", "#FFAABB", "#99DDFF", "#BBCC33"),
     *("#B8A1D9", "#CCDDAA", "#C49A6C", "#FFD9B3", "#5E8CA8", "#CC6677", "#AAAA00"),
 )
@@ -77,17 +77,17 @@ def tint(colour: str, share: float) -> Colour:
 
 
 def fills(ax: Axes, labels: Sequence[str]) -> dict[str, Any]:
-    """Give each label a fill, which it keeps in the other panels of the figure."""
+    """Give each label a fill, which it keeps, and no other label takes, in the figure's panels."""
     reasons = {label: label.partition(" without ")[0] for label in labels}
     found: dict[str, Any] = {n: _NO_ANSWER[why] for n, why in reasons.items() if why in _NO_ANSWER}
     rest = [label for label in labels if label not in found]
-    if len(rest) > len(FILLS):
+    if len(rest) > len(_FILLS):
         scale = require("matplotlib").colormaps["viridis"](np.linspace(0.2, 1, len(rest)))
         return found | dict(zip(rest, map(tuple, scale), strict=True))
-    known = _fills_in.setdefault(ax.figure, {})
+    known = _fills_in.setdefault(ax.figure.figure, {})  # the whole, if this is a subfigure
     for label in sorted(rest, key=lambda label: label not in known):
         if label not in known or known[label] in found.values():
-            free = [each for each in FILLS if each not in found.values()]
+            free = [each for each in _FILLS if each not in found.values()]
             known[label] = min(free, key=list(known.values()).count)
         found[label] = known[label]
     return found

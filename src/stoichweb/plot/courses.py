@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from stoichweb.analysis.cycles import LimitCycle
-from stoichweb.core.numerics.arrays import Floats
+from stoichweb.core.numerics.arrays import Floats, Strings
 from stoichweb.core.system import columns_of, system_of
-from stoichweb.plot.canvas import axes, check_kind, fill_key, finish, quantities
-from stoichweb.plot.colours import GREY, line_colours
+from stoichweb.plot.canvas import Style, axes, check_kind, fill_key, finish, key, quantities
+from stoichweb.plot.colours import GREY, INK, line_colours
 from stoichweb.plot.labels import Label, plain, symbol
 from stoichweb.plot.lines import Series, cell_edges, draw_series, minimum_to_shade, shade_limitation
 from stoichweb.solvers.simulation import BatchSimulation, Simulation
@@ -32,6 +32,8 @@ def time_series(
     **style: Any,
 ) -> Axes:
     """Draw quantities against time, on a background that shows what limits growth.
+
+    A single run's events are marked on the top edge.
 
     Parameters
     ----------
@@ -74,11 +76,22 @@ def time_series(
         ylabel = draw_series(ax, result.t, series, [], style)
         if minimum:
             shade_limitation(ax, model, minimum, *_stretches(result, minimum))
+    if isinstance(result, Simulation):
+        _mark_events(ax, np.concatenate([[], *result.events]))
     unit = "" if model.time_unit == "time" else plain(model.time_unit)
     return finish(ax, Label("time", unit=unit).full, ylabel, legend)
 
 
-def _stretches(result: Simulation | LimitCycle, label: str) -> tuple[Floats, Any]:
+def _mark_events(ax: Axes, times: Floats) -> None:
+    """Put a mark on the top edge for each event, where even hundreds hide no line."""
+    if len(times):
+        look: Style = {"linestyle": "none", "marker": "v", "markersize": 4, "color": INK}
+        on_edge: Style = {"transform": ax.get_xaxis_transform(), "clip_on": False}
+        ax.plot(times, np.ones(len(times)), gid="events", in_layout=False, **look | on_edge)
+        key(ax, "event", **look)
+
+
+def _stretches(result: Simulation | LimitCycle, label: str) -> tuple[Floats, Strings]:
     """The times that divide a run, and the option of a minimum that limits between them."""
     if isinstance(result, LimitCycle):
         model, system = result.model, system_of(result.model)

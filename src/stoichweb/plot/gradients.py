@@ -16,7 +16,7 @@ from stoichweb.core.layout import layout_of
 from stoichweb.core.numerics.arrays import Floats, Ints, take
 from stoichweb.core.system import system_of
 from stoichweb.plot.batches import BATCH_RESULTS, BatchResults, batch_of, series_of
-from stoichweb.plot.canvas import axes, check_kind, dot, finish, key, quantities
+from stoichweb.plot.canvas import Style, axes, check_kind, dot, finish, key, quantities
 from stoichweb.plot.colours import GREY, Colour, line_colours, tint
 from stoichweb.plot.labels import Label, axis_label, shared_axis, symbol
 from stoichweb.plot.lines import (
@@ -86,7 +86,7 @@ def gradient(
     check_kind(result, BatchResults, "gradient", BATCH_RESULTS)
     batch = batch_of(result)
     along, positions, members = _arrange(batch, along)
-    x = np.sort(batch.varied[along])
+    x = np.sort(batch.varied[along])[: positions.shape[1]]
     is_scatter = layout_of(batch).paired and len(batch.varied) > 1
     if isinstance(result, BatchEquilibria):
         shown = quantities(result.model, names)
@@ -114,7 +114,8 @@ def _arrange(batch: Batch, along: str | None) -> tuple[str, Ints, list[str]]:
     along = along or max(varied, key=lambda name: len(varied[name]))
     if along not in varied:
         raise BadValueError(f"along={along!r} doesn't vary here. {suggest(along, varied)}")
-    order = np.argsort(varied[along], kind="stable")
+    # Blanks sort last. They have no place on the axis.
+    order = np.argsort(varied[along], kind="stable")[: np.isfinite(varied[along]).sum()]
     if len(batch.shape) == 1:
         return along, order[None], []
     if len(batch.shape) > 2:
@@ -154,9 +155,9 @@ def _draw_equilibria(
     members: Sequence[str],
     style: Mapping[str, Any],
 ) -> str:
-    model, batch, roots = result.model, result.batch, root_set_of(result).roots
-    columns = take(layout_of(batch).columns(0, layout_of(batch).size), roots.member)
-    x = layout_of(batch).varied_in(0, layout_of(batch).size)[along][roots.member]
+    model, layout, roots = result.model, layout_of(result.batch), root_set_of(result).roots
+    columns = take(layout.columns(0, layout.size), roots.member)
+    x = layout.varied_in(0, layout.size)[along][roots.member]
     ylabel, entries = shared_axis([Label.of(model, name) for name in names])
     colours = line_colours(model, names)
 
@@ -167,11 +168,9 @@ def _draw_equilibria(
         y = readings.quantity(system_of(model), name, roots.states, columns)
         for i, row in enumerate(positions):
             for code, verdict in enumerate(VERDICTS):
-                shown = np.isin(layout_of(batch).positions[roots.member], row) & (
-                    roots.verdict == code
-                )
-                look = dot(verdict, of_line(colour, i), 4) | {"zorder": 4 - code, "gid": verdict}
-                ax.plot(x[shown], y[shown], **look | style)
+                shown = np.isin(layout.positions[roots.member], row) & (roots.verdict == code)
+                look: Style = {"zorder": 4 - code, "gid": verdict, **style}
+                ax.plot(x[shown], y[shown], **dot(verdict, of_line(colour, i), 4) | look)
         key(ax, entry, **dot("stable", colour, 4))
     for i in some_of(len(members)) if members else ():
         key(ax, members[i], **dot("stable", of_line(colours[0], i), 4))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -15,7 +14,7 @@ from stoichweb.core.numerics.arrays import Floats, Strings
 from stoichweb.core.system import system_of
 from stoichweb.core.terms import COLIMITED
 from stoichweb.plot.canvas import fill_key, key
-from stoichweb.plot.colours import FILLS, GREY, INK, PALE, fills, tint
+from stoichweb.plot.colours import GREY, INK, PALE, fills, tint
 from stoichweb.plot.labels import Label, plain, shared_axis, symbol
 
 if TYPE_CHECKING:
@@ -96,7 +95,9 @@ def shade_limitation(ax: Axes, model: Model, label: str, edges: Floats, options:
     kink = next(each for each in system_of(model).kinks if each.label == label)
     entries = {name: f"{symbol(label)}: {plain(name)} limited" for name in kink.names}
     entries[COLIMITED] = f"{symbol(label)}: colimited"
-    _shade(ax, edges, options, entries, dict(zip(entries, itertools.cycle(FILLS))))
+    # Options that never limit claim a fill too, so that the others keep theirs from run to run.
+    claims = [name for name in entries if name != COLIMITED or COLIMITED in options]
+    _shade(ax, edges, options, entries, fills(ax, claims))
 
 
 def shade_kinds(ax: Axes, edges: Floats, kinds: Strings, *, skip: str, prefix: str = "") -> None:

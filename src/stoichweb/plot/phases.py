@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +14,7 @@ from stoichweb.core.model import Model
 from stoichweb.core.numerics.arrays import Floats
 from stoichweb.core.system import system_of
 from stoichweb.plot.canvas import (
+    Style,
     axes,
     check_kind,
     fill_key,
@@ -38,8 +39,8 @@ Range = tuple[float, float]
 
 _CELLS = 300
 _MOST_PATHS = 1_000
-_PATH: dict[str, Any] = {"color": "#3d5a80", "linewidth": 0.9, "zorder": 4}
-_CYCLE: dict[str, Any] = {"color": INK, "linewidth": 1.6, "zorder": 4}
+_PATH: Style = {"color": "#3d5a80", "linewidth": 0.9, "zorder": 4}
+_CYCLE: Style = {"color": INK, "linewidth": 1.6, "zorder": 4}
 
 
 def phase_plane(
@@ -126,10 +127,11 @@ def _checked(limits: Range | None, name: str) -> Range | None:
     return float(limits[0]), float(limits[1])
 
 
-def _paths(trajectories: object, plane: tuple[str, str]) -> list[tuple[Floats, bool]]:
+def _paths(trajectories: Run | Sequence[Run], plane: tuple[str, str]) -> list[tuple[Floats, bool]]:
     """Each path as rows of x and y, and whether it is a limit cycle."""
     paths = []
-    for run in trajectories if isinstance(trajectories, list | tuple) else [trajectories]:
+    is_several = isinstance(trajectories, Sequence) and not isinstance(trajectories, str)
+    for run in cast("Sequence[Run]", trajectories if is_several else [trajectories]):
         check_kind(run, Run, "phase_plane", "trajectories= from sw.simulate or sw.limit_cycle")
         members = np.stack([run[name] for name in plane], axis=-2).reshape(-1, 2, len(run.t))
         paths += [(each, isinstance(run, LimitCycle)) for each in members]
@@ -167,7 +169,7 @@ def _root(x: ArrayLike) -> Floats:
 
 
 def _square(x: ArrayLike) -> Floats:
-    return x * np.abs(x)
+    return np.asarray(np.multiply(x, np.abs(x)))
 
 
 def _grid(limits: Range, sqrt: bool) -> Floats:
@@ -208,9 +210,10 @@ def _draw_path(ax: Axes, path: Floats, is_cycle: bool) -> None:
     key(ax, label, **look)
     # The arrow sits a third of the way along what is seen of the path.
     seen = (ax.transScale + ax.transLimits).transform(path.T)
-    inside = ((seen >= 0) & (seen <= 1)).all(axis=1)
+    inside = np.asarray(((seen >= 0) & (seen <= 1)).all(axis=1))
     steps = np.where(inside[1:] & inside[:-1], np.hypot(*np.diff(seen, axis=0).T), 0)
     if steps.sum() > 0.02:
         i = np.searchsorted(np.cumsum(steps), steps.sum() / 3)
         head = {"arrowstyle": "-|>", "mutation_scale": 13, "shrinkA": 0, "shrinkB": 0, **look}
-        ax.annotate("", path[:, i + 1], path[:, i], arrowprops=head, zorder=4).set_in_layout(False)
+        tail, tip = map(tuple, path[:, i : i + 2].T)
+        ax.annotate("", tip, tail, arrowprops=head, zorder=4).set_in_layout(False)

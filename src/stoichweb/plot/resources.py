@@ -11,7 +11,7 @@ from stoichweb.core.errors import BadValueError
 from stoichweb.core.model import Model
 from stoichweb.core.numerics.arrays import Floats
 from stoichweb.core.system import system_of
-from stoichweb.plot.canvas import axes, finish, key, mark_equilibrium, quantities, two_of
+from stoichweb.plot.canvas import Style, axes, finish, key, mark_equilibrium, quantities, two_of
 from stoichweb.plot.colours import GREY, state_colours
 from stoichweb.plot.labels import Label, axis_label, symbol
 from stoichweb.plot.phases import equilibria_of
@@ -73,7 +73,7 @@ def resource_plane(
     ax.set(xlim=(0, frame[0]), ylim=(0, frame[1]))
     colours = state_colours(model)
     for grazer, (x, y) in needs.items():
-        look = {"color": colours[grazer], "linewidth": 2}
+        look: Style = {"color": colours[grazer], "linewidth": 2}
         ax.plot([x, x, frame[0]], [frame[1], y, y], gid=f"nullcline of {grazer}", **look)
         key(ax, Label.of(model, grazer).short, **look)
     for each in settled:
@@ -145,5 +145,7 @@ def _draw_impacts(
             direction = impact / np.where(usual > 0, usual, 1)
             tip = place - _ARROW * frame * direction / np.hypot(*direction)
             arrow = {"arrowstyle": "-|>", "color": colours[grazer], "linewidth": 1.5, "shrinkA": 0}
-            ax.annotate("", tip, place, arrowprops=arrow, zorder=4, gid=f"impact of {grazer}")
+            ax.annotate(
+                "", tuple(tip), tuple(place), arrowprops=arrow, zorder=4, gid=f"impact of {grazer}"
+            )
             key(ax, "impact", color=GREY, linestyle="none", marker=r"$\swarrow$", markersize=9)
