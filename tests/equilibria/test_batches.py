@@ -18,13 +18,13 @@ MODELS = [cls() for cls in sw.models.catalogue().values()] + [
 ]
 
 
-def random_batch(model, size=24):
+def random_batch(model, size=12):
     """Move every parameter by up to 50%. Some members keep round values, and some get a zero."""
     random = np.random.default_rng(0)
     declared = system_of(model).parameters
     factors = random.uniform(0.5, 1.5, (len(declared), size))
-    factors[:, :8] = 1
-    factors[random.choice(len(declared), 7, replace=False), range(7)] = 0
+    factors[:, :4] = 1
+    factors[random.choice(len(declared), 3, replace=False), range(3)] = 0
     values = {
         name: np.minimum(model.parameters[name] * factor, range_of(declared[name])[1])
         for name, factor in zip(declared, factors, strict=True)

@@ -80,7 +80,11 @@ def test_the_zeros_and_signs_of_a_matrix_make_a_web_sparse():
 
 @pytest.mark.parametrize(
     "intake",
-    [lambda x, n: x**n / (1 + x**n), lambda x, n: 1 - sympy.exp(-n * x), lambda x, n: n * x],
+    [
+        lambda x, n: n * x**1.5 / (1 + x**1.5),
+        lambda x, n: 1 - sympy.exp(-n * x),
+        lambda x, n: sympy.tanh(n * x),
+    ],
 )
 def test_a_consumer_goes_with_its_food_whatever_its_intake(intake):
     class Chain(sw.Model):
@@ -89,8 +93,9 @@ def test_a_consumer_goes_with_its_food_whatever_its_intake(intake):
         n = sw.Parameter(2, "shape of the intake")
 
         def rates(self, v):
-            gains = [1 - v.x[0], *(intake(food, v.n) for food in v.x[:-1])]
-            return {"x": [x * (g - d - x) for x, g, d in zip(v.x, gains, v.d, strict=True)]}
+            x = np.array(v.x)
+            eaten = [intake(food, v.n) for food in x[:-1]] * x[1:]
+            return {"x": np.array([x[0], *eaten]) - [*eaten, 0] - x * (v.d + x)}
 
     equations = system_of(Chain()).equations
     rationalizer = decomposition.Rationalizer(decomposition.Coefficients(), equations)
@@ -161,11 +166,20 @@ def test_identical_competitors_are_not_isolated(twenty):
         sw.steady_state(twenty.replace(r=np.ones(20), A=np.ones((20, 20))))
 
 
-def test_a_community_that_cycles_has_no_steady_state(twenty):
+def test_a_community_that_cycles_has_no_steady_state(twenty, monkeypatch):
+    monkeypatch.setattr(assembly, "_MAX_STEPS", 100)
     A = np.eye(20) + 0.001 * (1 - np.eye(20))
     A[:3, :3] = [[1, 0.8, 1.6], [1.6, 1, 0.8], [0.8, 1.6, 1]]  # May & Leonard (1975)
     with pytest.raises(sw.NoSteadyStateError, match="no stable equilibrium that a search"):
         sw.steady_state(twenty.replace(r=np.ones(20), A=A))
+
+
+def test_sensitivities_follow(twenty):
+    eq = sw.steady_state(twenty)
+    inverse = np.linalg.inv(np.array(twenty.A)[:6, :6])
+    slopes = sw.sensitivities(twenty, of="N1", to=["r1", "r2"])
+    assert [slopes["N1", name] for name in ("r1", "r2")] == pytest.approx(inverse[0, :2])
+    assert slopes.complete == eq.complete
 
 
 def test_forty_grazers_leave_the_pair_that_no_other_can_invade():
@@ -202,6 +216,5 @@ def test_assembly_states_its_limit(twenty, monkeypatch):
     "model", [sw.models.HallDynamicChain(), sw.models.HallGrazersQuota(), sw.models.LerouxLoreau()]
 )
 def test_assembly_finds_what_enumeration_does(model):
-    for eq in sw.equilibria(model).stable or [None]:
-        found = assembly.assemble(system_of(model), columns_of(model), 1)
-        assert_allclose(found.states.T, [values(eq)])
+    found = assembly.assemble(system_of(model), columns_of(model), 1)
+    assert_allclose(found.states.T, [values(sw.steady_state(model))])

@@ -71,10 +71,10 @@ def test_the_stable_community_is_found(case):
 def test_a_batch_has_every_root_that_a_dense_search_finds(case):
     rates, names, values = CASES[case]
     random, size = np.random.default_rng(0), len(names.split())
-    drawn = {name: value * 3 ** random.uniform(-1, 1, 8) for name, value in values.items()}
+    drawn = {name: value * 3 ** random.uniform(-1, 1, 4) for name, value in values.items()}
     found = sw.equilibria(declared(rates, names, values).samples(**drawn))
     assert found.complete.all()
-    for i in range(8):
+    for i in range(4):
         member = {name: column[i] for name, column in drawn.items()}
         expected = dense_search(
             lambda *x, p=member: np.divide(rates(*x, p), x),

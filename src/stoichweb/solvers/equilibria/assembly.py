@@ -107,7 +107,7 @@ class _Runs(Records):
         feasible = np.isfinite(found[0]).all(axis=0) & np.isfinite(found[2]).all(axis=(0, 1))
         if residuals.constraints:
             feasible &= (residuals.measure(points, columns).constraints >= -_SETTLED).all(axis=0)
-        return cls(member, states, found[0], np.abs(found[1]), found[2], feasible)
+        return cls(member, states, found[0], np.abs(found[1]), found[2], np.asarray(feasible))
 
 
 def _settle(residuals: Residuals, member: Ints, states: Floats, columns: Columns) -> Points:

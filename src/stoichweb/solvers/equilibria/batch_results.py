@@ -16,6 +16,7 @@ from stoichweb.solvers.equilibria import readings
 from stoichweb.solvers.equilibria.equilibrium import LOCAL, SEARCHED
 from stoichweb.solvers.equilibria.equilibrium_sets import (
     Equilibria,
+    conserved_total,
     display_order,
     equilibria_of,
     not_isolated,
@@ -111,6 +112,8 @@ class BatchSteadyState(BatchResult):
         states = {name: self[name] for name in self.model.state_names}
         table = layout_of(self.batch).summary("Steady states of", {"regime": self.regime}, states)
         notes = [*table.notes, *([] if self._steady.complete.all() else [SEARCHED]), LOCAL]
+        if (self._steady.status == NOT_ISOLATED).any():
+            notes += filter(None, [conserved_total(self.model)])
         return replace(table, notes=notes)
 
 

@@ -84,7 +84,11 @@ def equilibria(
     (True, ['unstable', 'unstable', 'stable'])
     """
     if isinstance(model, Batch):
-        parts = list(in_chunks(find_roots, model, executor, progress))
+        parts = []
+        for start, each in in_chunks(find_roots, model, executor, progress):
+            if each.refusal and working_decomposition(system_of(model.model)).refusal:
+                raise each.refusal  # the model is too large, not just one special case
+            parts.append((start, each))
         roots = [replace(each.roots, member=each.roots.member + start) for start, each in parts]
         found = RootSet(
             Roots.join(roots),
@@ -92,12 +96,6 @@ def equilibria(
             np.concatenate([each.refused for _, each in parts]),
             next((each.refusal for _, each in parts if each.refusal), None),
         )
-        if (
-            found.refusal
-            and found.refused.all()
-            and working_decomposition(system_of(model.model)).refusal
-        ):
-            raise found.refusal
         return BatchEquilibria(model, found)
     _, listed = solve_one(model_of(model, "equilibria"))
     if not all(each.isolated for each in listed):

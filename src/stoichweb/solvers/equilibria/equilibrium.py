@@ -56,13 +56,6 @@ class Equilibrium(Tabular):
     def _state(self) -> Floats:
         return self._root.states[:, 0]
 
-    # SHIM
-    _choices = property(lambda self: self._root.choices[:, 0])
-    _least = property(lambda self: self._root.limiting[:, 0])
-    _verdict = property(lambda self: self._root.verdict[0])
-    _label = property(lambda self: readings.community_label(self.present, dict(self.limitation)))
-    _of = staticmethod(lambda *args: equilibrium_of(*args))
-
     def __getitem__(self, name: str) -> float:
         """Return a state or a derived quantity, in its declared unit."""
         return float(

@@ -150,8 +150,6 @@ class NotIsolatedError(NoSteadyStateError):
     [('A', 'G1', 'G2')]
     """
 
-    _about = staticmethod(lambda found: not_isolated(found))  # SHIM
-
 
 def not_isolated(found: Equilibria) -> NotIsolatedError:
     """Return the error for equilibria of which some stand for a continuum."""
@@ -173,7 +171,7 @@ def conserved_total(model: Model) -> str:
     names = states_in_totals(system)
     total = free_name("T", {*system.quantities, *system.parameters})
     return (
-        "It has a conserved total, each value of which has its own equilibria. Make that a "
+        "The web has a conserved total, and each value of it has its own equilibria. Make it a "
         f'parameter with model.eliminate("{names[0]}", total="{total}").'
         if names
         else ""

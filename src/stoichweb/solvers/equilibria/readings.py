@@ -38,16 +38,6 @@ def present_species(system: System, state: Sequence[Any]) -> tuple[str, ...]:
     return tuple(name for name in system.species if values[name] > 0)
 
 
-def limitation(
-    system: System, present: Sequence[str], least: Sequence[Any]
-) -> dict[str, str]:  # SHIM
-    return limitation_at(system, present, _from_bits(np.array(least, dtype=np.int64)))
-
-
-def _from_bits(least: Ints) -> Ints:  # SHIM
-    return np.where(least & (least - 1), -2, np.frexp(least)[1] - 1).astype(np.int16)
-
-
 def limitation_at(system: System, present: Sequence[str], limiting: Ints) -> dict[str, str]:
     """Return the least option of each minimum that acts on a community."""
     acting = system.acting_kinks(tuple(name for name in system.species if name not in present))
@@ -68,8 +58,6 @@ def label_each(
     label: Callable[[tuple[str, ...], dict[str, str]], Any],
 ) -> Strings:
     """Apply ``label(present, limitation)`` to many equilibria, once for each distinct pair."""
-    if limiting.dtype != np.int16:  # SHIM
-        limiting = _from_bits(limiting)
     kind: Ints = np.zeros(states.shape[1], dtype=np.int64)
     for row in (*(states > 0), *(limiting - TIED)):
         kind = kind * (int(row.max(initial=0)) + 1) + row

@@ -29,10 +29,6 @@ class Steady(Records):
     limiting: Ints
     complete: Bools
 
-    @property
-    def least(self) -> Ints:  # SHIM
-        return self.limiting
-
 
 def count_per_member(found: RootSet, which: Bools | slice = slice(None)) -> Ints:
     """Count the roots of each member, or those that a mask selects."""

@@ -83,7 +83,8 @@ def _homogeneous_verdicts(residuals: Residuals, points: Points, columns: Columns
     ]
     beside = replace(points, states=points.states + NEARER * rare, absent=rare)
     residents = _resident_verdicts(residuals, beside, columns)[0]
-    return np.maximum(residents, np.select([growth < 0, growth > 0], [STABLE, UNSTABLE], NEUTRAL))
+    invaders = np.select([growth < 0, growth > 0], [STABLE, UNSTABLE], NEUTRAL)
+    return np.asarray(np.maximum(residents, invaders))
 
 
 def _resident_verdicts(

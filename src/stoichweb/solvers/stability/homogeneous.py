@@ -54,7 +54,7 @@ def _eigenvalues(system: System, states: Floats, columns: Columns, mixtures: Flo
         going = ~settled & np.isfinite(terms + growth)
         if not going.any():
             break
-        active, u, rates, growth = (a[..., going] for a in (active, u, rates, growth))
+        active, u, rates, growth = active[going], u[:, going], rates[:, going], growth[going]
         # The states that stay put decay at once, so that theirs is not the leading eigenvalue.
         still = np.eye(n) * (terms[going] * (u == 0)).T[:, None]
         matrices = np.moveaxis(slopes[..., going], -1, 0) - still

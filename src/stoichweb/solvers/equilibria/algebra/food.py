@@ -8,13 +8,13 @@ negative. A consumer's growth is then seen to be negative wherever all of its fo
 from collections.abc import Mapping
 from typing import NamedTuple
 
-import numpy as np
-
-from stoichweb.core.expressions.graph import ZERO, Node, in_order
+from stoichweb.core.expressions.graph import ZERO, Node, in_order, substitute
 from stoichweb.core.expressions.lowering import POWER
 
 # Sets of species are bit masks. All bits are set where a sign needs no species.
 _FREE = -1
+# The functions that have the sign of their argument.
+_SIGN_KEEPING = {"expm1", "log1p", "sqrt", "tanh", "atan", "erf", "sinh", "asinh"}
 
 
 class Need(NamedTuple):
@@ -26,19 +26,19 @@ class Need(NamedTuple):
     strict_if: frozenset[Node] | None = None
 
 
-class _Signs(NamedTuple):
+class _Needs(NamedTuple):
     positive: Need
     negative: Need
 
-    def negated(self) -> "_Signs":
-        return _Signs(self.negative, self.positive)
+    def negated(self) -> "_Needs":
+        return _Needs(self.negative, self.positive)
 
     @property
     def is_positive(self) -> bool:
         return not self.negative.species and self.negative.strict_if is not None
 
 
-_UNKNOWN = _Signs(Need(_FREE), Need(_FREE))
+_UNKNOWN = _Needs(Need(_FREE), Need(_FREE))
 
 
 def food_of(
@@ -49,55 +49,54 @@ def food_of(
     ``species`` gives each one's index. ``signs`` adds to the parameters' declared signs, and
     has 0 for a pool.
     """
-    known: dict[Node, _Signs] = {}
+    known: dict[Node, _Needs] = {}
     assumed: set[Node] = set()
-    for node in in_order([growth]):
+    steps = in_order([growth])
+    if guarded := [node for node in steps if node.op == "call" and node.value.on_paper]:
+        steps = in_order(substitute([growth], {n: n.value.on_paper(n.args) for n in guarded}))
+    for node in steps:
         if node in species and node is not own:
-            known[node] = _Signs(Need(1 << species[node]), Need(0))
+            known[node] = _Needs(Need(1 << species[node]), Need(0))
         elif node.args:
             known[node] = _of_step(node, [known[arg] for arg in node.args])
             if node.op == "div" or node.value is POWER:  # a divisor or exponent is not zero
                 assumed |= known[node.args[1]].negative.strict_if or set()
         elif node is ZERO:
-            known[node] = _Signs(Need(0), Need(0))
+            known[node] = _Needs(Need(0), Need(0))
         elif node.op == "infinity" or not signs.get(node, node.sign):
             known[node] = _at_least_zero(node)
         else:
             certain = node is own or node.op == "constant"
-            above = _Signs(Need(_FREE), Need(0, frozenset(() if certain else [node])))
+            above = _Needs(Need(_FREE), Need(0, frozenset(() if certain else [node])))
             known[node] = above if signs.get(node, node.sign) > 0 else above.negated()
-    need = known[growth].positive
+    need = known[steps[-1]].positive
     if need.species == _FREE or need.strict_if is None:
         return None
     return Need(need.species, need.strict_if | assumed)
 
 
-def _of_step(node: Node, args: list[_Signs]) -> _Signs:
+def _of_step(node: Node, args: list[_Needs]) -> _Needs:
     a, b = args[0], args[-1]
     match node.op:
         case "neg":
             return a.negated()
         case "add" | "sub":
-            return _Signs(*map(_of_sum, a, b if node.op == "add" else b.negated()))
+            return _Needs(*map(_of_sum, a, b if node.op == "add" else b.negated()))
         case "mul":
             return _of_product(a, b)
         case "div" if b.is_positive:
-            return _of_product(a, _Signs(Need(_FREE), b.negative))
+            return _of_product(a, _Needs(Need(_FREE), b.negative))
         case "where":
-            return _Signs(*map(_of_either, args[1], b))
-        case "call" if b.is_positive if node.value is POWER else _keeps_zero(node):
-            nonzero = Need(a.positive.species | a.negative.species)
-            return _Signs(nonzero, Need(0) if node.sign > 0 or node.value is POWER else nonzero)
+            return _Needs(*map(_of_either, args[1], b))
+        case "call" if node.value.name in _SIGN_KEEPING:
+            return a
+        case "call" if node.value is POWER and not a.negative.species:
+            return _Needs(Need(a.positive.species if b.is_positive else _FREE), Need(0))
     return _at_least_zero(node)
 
 
-def _at_least_zero(node: Node) -> _Signs:
-    return _Signs(Need(_FREE), Need(0)) if node.sign > 0 and node.op != "infinity" else _UNKNOWN
-
-
-def _keeps_zero(node: Node) -> bool:
-    with np.errstate(all="ignore"):
-        return len(node.args) == 1 and bool(node.value.on_arrays(np.float64(0)) == 0)
+def _at_least_zero(node: Node) -> _Needs:
+    return _Needs(Need(_FREE), Need(0)) if node.sign > 0 and node.op != "infinity" else _UNKNOWN
 
 
 def _of_sum(a: Need, b: Need) -> Need:
@@ -109,13 +108,13 @@ def _of_either(a: Need, b: Need) -> Need:
     return Need(a.species | b.species, _union(a.strict_if, b.strict_if))
 
 
-def _of_product(a: _Signs, b: _Signs) -> _Signs:
+def _of_product(a: _Needs, b: _Needs) -> _Needs:
     for factor, other in ((a, b), (b, a), (a.negated(), b.negated()), (b.negated(), a.negated())):
         if factor.is_positive and factor.positive.species == _FREE:
             assumed = factor.negative.strict_if
-            return _Signs(*(Need(each.species, _union(each.strict_if, assumed)) for each in other))
+            return _Needs(*(Need(each.species, _union(each.strict_if, assumed)) for each in other))
     alike = _both(a.positive, b.positive) | _both(a.negative, b.negative)
-    return _Signs(Need(alike), Need(_both(a.positive, b.negative) | _both(a.negative, b.positive)))
+    return _Needs(Need(alike), Need(_both(a.positive, b.negative) | _both(a.negative, b.positive)))
 
 
 def _both(a: Need, b: Need) -> int:

@@ -65,9 +65,6 @@ class RootFormula:
         return in_order(self.coefficients)
 
 
-Formula = RootFormula  # SHIM
-
-
 def formulas_for(
     piece: Piece, balances: Sequence[Node], rationalizer: Rationalizer
 ) -> list[RootFormula]:

@@ -169,9 +169,16 @@ class _Solver:
         if self.subdivides and (self.unsolved or len(left) >= _MANY_DOUBTFUL):
             points, solved = subdivision_of(system).run(left, columns)
             left, found = left.take(~solved), [points]
-        formulas = [(m, self._formulas(piece, take(columns, m))) for m, piece in left.pieces()]
-        known = [(member, each) for member, own in formulas for each in own or ()]
-        left = left.take(np.array([own is None for _, own in formulas], dtype=bool))
+        known, unknown, searched = [], np.zeros(len(left), dtype=bool), set[int]()
+        for i, (member, piece) in enumerate(left.pieces()):
+            formulas: Sequence[RootFormula] | None = self.on_piece.get(piece)
+            if formulas is None and self.subdivides and member not in searched:
+                formulas = _costly_formulas(system, piece, take(columns, member))
+            if formulas is None:
+                unknown[i] = True
+                searched.add(member)  # so its list can't be complete, whatever more is spent
+            known += [(member, each) for each in formulas or ()]
+        left = left.take(unknown)
         if known:
             points = precise_candidates(residuals, known, columns)
             points, _, _, lost = polish(residuals, points, columns)
@@ -185,16 +192,14 @@ class _Solver:
             roots.append(classify(residuals, points.take(good), measures.take(good), columns))
         return roots, left
 
-    def _formulas(self, piece: Piece, values: Columns) -> Sequence[RootFormula] | None:
-        """Return formulas for all of one member's roots on a piece, if elimination has any."""
-        if piece in self.on_piece or not self.subdivides:
-            return self.on_piece.get(piece)
-        system = self.residuals.system
-        found = piece_decomposition(system, piece)
-        if found.unsolved or any(formula.chain.free for formula in found.formulas):
-            return None
-        parameters = dict(zip(system.equations.parameters, values, strict=True))
-        return found.formulas if are_nonzero(found.field.nonzero, parameters) else None
+
+def _costly_formulas(system: System, piece: Piece, values: Columns) -> Sequence[RootFormula] | None:
+    """Return formulas for all of one member's roots on a piece, if elimination can find any."""
+    found = piece_decomposition(system, piece)
+    if found.unsolved or any(formula.chain.free for formula in found.formulas):
+        return None
+    parameters = dict(zip(system.equations.parameters, values, strict=True))
+    return found.formulas if are_nonzero(found.field.nonzero, parameters) else None
 
 
 def _after_scan(residuals: Residuals, formula: RootFormula) -> Continuum | Candidates:

@@ -25,8 +25,9 @@ class Problems(Records):
     @classmethod
     def of(cls, pieces: Sequence[Piece], system: System, size: int) -> Problems:
         """Return each piece of each of ``size`` members."""
-        tables = (np.tile(table, size) for table in piece_tables(pieces, system))
-        return cls(np.arange(size).repeat(len(pieces)), *tables)
+        absent, choices = piece_tables(pieces, system)
+        member = np.arange(size).repeat(len(pieces))
+        return cls(member, np.tile(absent, size), np.tile(choices, size))
 
     def pieces(self) -> Iterator[tuple[int, Piece]]:
         """Yield the member and the piece of each problem."""
@@ -87,15 +88,6 @@ class Roots(Records):
     def on_kink(self) -> Bools:
         """Which roots have a tie in a minimum that matters there."""
         return np.asarray(((self.limiting == TIED) & (self.choices >= 0)).any(axis=0))
-
-    @property
-    def least(self) -> Ints:  # SHIM
-        bits = 1 << np.maximum(self.limiting, 0).astype(np.int64)
-        return np.select(
-            [self.limiting == TIED, self.limiting < 0],
-            [3 | 1 << np.maximum(self.choices, 0).astype(np.int64), 0],
-            bits,
-        )
 
 
 def piece_tables(pieces: Sequence[Piece], system: System) -> tuple[Bools, Ints]:

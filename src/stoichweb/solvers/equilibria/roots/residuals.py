@@ -62,7 +62,7 @@ class Residuals:
         shares = share(*found)
         balances = shares[: self.size]
         residual = np.abs(balances).max(axis=0, where=~points.absent, initial=0)
-        undefined = ~np.isfinite(found[0, : self.size] + balances).all(axis=0)
+        undefined = np.asarray(~np.isfinite(found[0, : self.size] + balances).all(axis=0))
         if undefined.any():
             residual[undefined] = np.nan
             undefined &= self.at_zero(points.states).any(axis=0)

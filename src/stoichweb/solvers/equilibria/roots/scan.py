@@ -168,5 +168,6 @@ def refine_brackets(function: Callable[[Ints, Floats], Floats], a: Floats, b: Fl
         going = (np.abs(z - b) > _CLOSED * np.abs(z)) & (np.abs(fz) > 0)
         crossed = np.sign(fz) != np.sign(fb)
         a, fa = np.where(crossed, b, a), np.where(crossed, fb, 0.5 * fa)
-        which, a, fa, b, fb, scale = (each[going] for each in (which, a, fa, z, fz, scale))
+        which = which[going]
+        a, fa, b, fb, scale = (each[going] for each in (a, fa, z, fz, scale))
     return roots

@@ -30,14 +30,15 @@ from stoichweb.solvers.equilibria.roots.residuals import on_branches, residuals_
 from stoichweb.solvers.equilibria.roots.verify import polish
 from stoichweb.solvers.stability.jacobian import balance_slopes
 
-# Past this many states, boxes multiply faster than they can be dropped.
-_MAX_STATES = 10
+# Past this many states, the Newton step for each box costs too much.
+_MAX_STATES = 50
 # Past this many steps in the equations, each box costs too much.
 _MAX_STEPS = 1000
 # A problem is given up past this many boxes or cuts, as it must be at a continuum or double root.
+# With more than ten states, fewer boxes are allowed in proportion.
 _MAX_BOXES, _MAX_DEPTH = 6000, 120
-# Boxes are handled this many at a time, which keeps their ranges in the cache.
-_BLOCK = 4096
+# Boxes are handled so many at a time that their slopes are this many numbers, to stay in the cache.
+_BLOCK_NUMBERS = 100_000
 # If the Newton step shrinks a box to the first share, it is finished: plain Newton's method will
 # find its root. At the second, the box is worth another step before it is cut.
 _FINISHED, _SHRINKING = 0.05, 0.5
@@ -66,17 +67,18 @@ class Subdivision:
         equations = self._equations = system.equations
         names = frozenset(system.states)
         self._balances = on_branches(system, equations.forced.balances)
-        # What must not be negative, each with the minimum that must act for it to count.
-        inequalities: list[tuple[Node, int | None]] = [
-            (c, None) for c in self._residuals.constraints
-        ]
-        for k, options in enumerate(equations.forced.options):
+        # What must not be negative, each with the minima that must act for it to count.
+        nonnegative = list(self._residuals.constraints)
+        for choice, options in zip(equations.choices, equations.forced.options, strict=True):
             chosen = options[-1]
             for i, option in enumerate(options[:-1]):
-                chosen = where(compare("==", equations.choices[k], constant(i)), option, chosen)
-            inequalities += [(option - chosen, k) for option in options]
-        inequalities = [(on_branches(system, [node])[0], k) for node, k in inequalities]
-        self._inequalities = [(node, k) for node, k in inequalities if _is_rational(system, [node])]
+                chosen = where(compare("==", choice, constant(i)), option, chosen)
+            nonnegative += [option - chosen for option in options]
+        self._inequalities = [
+            (node, [k for k, choice in enumerate(equations.choices) if choice.value in node.inputs])
+            for node in on_branches(system, nonnegative)
+            if _is_rational(system, [node])
+        ]
         self._slopes = on_branches(system, balance_slopes(system))
         conditions = [*self._balances, *(node for node, _ in self._inequalities)]
         self._steps, self._slope_steps = (
@@ -95,12 +97,14 @@ class Subdivision:
         bounds = (np.where(problems.absent, 0, each) for each in (residuals.low, residuals.high))
         pending = _Boxes(np.arange(count), spent.copy(), *bounds)
         finished = [pending.take(~solved)]
+        block = _BLOCK_NUMBERS // max(residuals.size, 5) ** 2
+        most = _MAX_BOXES * min(10 / residuals.size, 1)
         while len(pending):  # the newest go first, so that few are ever waiting
-            now = np.arange(len(pending)) >= len(pending) - _BLOCK
+            now = np.arange(len(pending)) >= len(pending) - block
             done, smaller = self._step(pending.take(now), problems, columns)
             finished.append(done)
             spent += np.bincount(smaller.problem, minlength=count)
-            solved &= spent <= _MAX_BOXES
+            solved &= spent <= most
             solved[smaller.problem[smaller.depth > _MAX_DEPTH]] = False
             pending = _Boxes.join([pending.take(~now), smaller])
             pending = pending.take(solved[pending.problem])
@@ -144,8 +148,8 @@ class Subdivision:
         required = [
             (b, zero.only(~gone)) for b, gone in zip(self._balances, problems.absent, strict=True)
         ]
-        for node, k in self._inequalities:
-            required.append((node, above if k is None else above.only(problems.choices[k] >= 0)))
+        for node, kinks in self._inequalities:
+            required.append((node, above.only((problems.choices[kinks] >= 0).all(axis=0))))
         alive = narrow(self._steps, known, required)
         low, high = (
             stack([known[x][i] for x in self._equations.states], len(boxes)) for i in (0, 1)
@@ -218,10 +222,11 @@ def _times(matrices: Floats, vectors: Floats) -> Floats:
 
 def _inverses(matrices: Floats) -> Floats:
     try:
-        return np.linalg.inv(matrices)
+        return np.asarray(np.linalg.inv(matrices), dtype=float)
     except np.linalg.LinAlgError:
         singular = np.linalg.slogdet(matrices)[0] == 0
-        return np.linalg.inv(np.where(singular[:, None, None], np.eye(len(matrices[0])), matrices))
+        regular = np.where(singular[:, None, None], np.eye(len(matrices[0])), matrices)
+        return np.asarray(np.linalg.inv(regular), dtype=float)
 
 
 def _bisected(boxes: _Boxes, slopes: Floats) -> tuple[_Boxes, _Boxes]:
