@@ -132,6 +132,20 @@ def test_a_guard_that_dips_within_one_step_is_seen():
     assert found.end_time == pytest.approx(1 - 1e-4, abs=1e-10)
 
 
+def test_a_guard_is_located_however_slowly_it_falls():
+    speeds = np.logspace(-12, 3, 3000)
+    start = [-13 + 80 * speeds, 0 * speeds + 1]
+    found = solve(ode_of(-a, -y, guards=[x + 13]), start, [0, 100], speeds, steps=False)
+    assert (found.status == Status.HALTED).all()
+    # Each step rounds x, and nothing else limits the precision.
+    assert (np.abs(found.end_time - 80) < 1e-11 + 2e-13 / speeds).all()
+
+
+def test_sliding_is_given_up_quickly():
+    found = solve(ode_of(sympy.Piecewise((1, x < 1), (-1, True))), [0], [0, 5])
+    assert found.status == Status.STUCK and found.end_time == pytest.approx(1, abs=1e-4)
+
+
 def test_a_member_gets_the_same_bits_in_any_lane_and_alone():
     ode = ode_of(y, a * (1 - x**2) * y - sympy.Min(x, sympy.exp(x) - 0.5))
     values = np.logspace(-1, 3, 41)

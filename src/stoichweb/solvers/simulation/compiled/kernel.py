@@ -49,6 +49,8 @@ _SHORT_OF, _BEYOND, _LEAST_AIM = 0.99, 1.05, 1e-3
 # A guard is located to this share of a step. Rounding may not allow that, so it eases at each try,
 # and faster if the crossing seems to be at the very start of the step.
 _GUARD_PRECISION, _EASING, _EASING_IF_AT_START = 1e-14, 1.1, 3.0
+# A member is sliding if it crosses this many kinks in this share of the time so far.
+_CHATTER, _CHATTER_SHARE = 1000, 1e-5
 # The explicit method is stable while the step times the fastest rate is below about 3.3. A stiff
 # step costs about two of its steps, and a change of method needs this many steps in its favour.
 _STIFF_ABOVE, _EXPLICIT_BELOW, _STIFF_COST, _PATIENCE = 1.0, 2.5, 2.0, 12
@@ -180,7 +182,7 @@ def _decide(member: Member, lane: Floats) -> bool:
         caution = _CAUTION_IN_MIDDLE if _END < kink < 1 - _END else _CAUTION_AT_ENDS
     accepted = error * caution * caution <= 1
     if guard <= 1:
-        accepted &= step <= (_GUARD_PRECISION + member.easing) * member.step
+        accepted &= step <= max(member.easing, _GUARD_PRECISION * member.step)
     if crossing <= 1:
         accepted |= step <= 2 * shortest and error < math.inf
     aimed, approaching = member.aim > 0, member.approaching
@@ -198,9 +200,10 @@ def _decide(member: Member, lane: Floats) -> bool:
         member.rejections += 1
         if guard <= min(kink, 1.0):
             easing = _EASING_IF_AT_START if guard < _LEAST_AIM else _EASING
-            member.easing = easing * max(member.easing, _GUARD_PRECISION)
+            member.easing = easing * max(member.easing, _GUARD_PRECISION * member.step)
         if crossing <= 1 and error < math.inf and step > 2 * shortest:
-            member.aim = max(max(_SHORT_OF * crossing, _LEAST_AIM) * step, shortest)
+            aim = max(_SHORT_OF * crossing, _LEAST_AIM) * step
+            member.aim = max(min(aim, step - shortest), shortest)  # it must not round to the same
             member.approaching = True
             member.step *= 0.9  # so that it ends, even where the secant misleads
         else:
@@ -228,11 +231,22 @@ def _weigh_methods(member: Member, step: float, stiffness: float) -> None:
 
 
 @_compiled
+def _count_crossing(member: Member) -> None:
+    """Give up a member that slides along a jump, which it would cross for ever."""
+    member.crossings += 1
+    if member.crossings >= _CHATTER:
+        if member.elapsed - member.counted_from < _CHATTER_SHARE * member.elapsed:
+            member.status = Status.STUCK.value
+        member.crossings, member.counted_from = 0, member.elapsed
+
+
+@_compiled
 def _begin_stretch(member: Member, times: Floats, stops: Floats, until: float) -> None:
     stop, last = _first_above(stops, member.time, 0, len(stops)), min(until, times[-1])
     member.start, member.end = member.time, min(stops[stop], last) if stop < len(stops) else last
     member.inset = _INSET * max(abs(times[0]), abs(times[-1]))
     member.elapsed = member.renewed = member.aim = member.steps = 0
+    member.crossings = member.counted_from = 0
     member.in_stretch = member.moved = True
 
 
@@ -279,6 +293,8 @@ def _conclude(member: Member, lane: Floats, max_step: float) -> None:
         member.steps += (step < member.room) | (step >= max_step / 2)
         if not lane[Row.WITHIN_LIMITS.value]:
             member.status = Status.PAST_LIMIT.value
+        if lane[Row.KINK.value] <= 1:
+            _count_crossing(member)
         if not member.rejections:
             _weigh_methods(member, step, lane[Row.STIFFNESS.value])
 

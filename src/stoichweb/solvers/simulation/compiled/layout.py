@@ -17,7 +17,7 @@ class Status(enum.IntEnum):
 
     OK = 0
     OUT_OF_STEPS = 1
-    # The step size vanished: a rate is not finite, or explodes.
+    # The step size vanished: a rate is not finite, explodes, or flips sign across a line.
     STUCK = 2
     # A guard turned negative.
     HALTED = 3
@@ -80,6 +80,9 @@ MEMBER = np.dtype(
         # The elapsed time at which the budget of steps was last renewed, and the steps since.
         ("renewed", "f8"),
         ("steps", "i8"),
+        # Likewise for the kinks that were crossed.
+        ("counted_from", "f8"),
+        ("crossings", "i8"),
         ("output", "i8"),
         # Since the last ordinary step: the rejected ones, and what guards are off by at most.
         ("rejections", "i8"),
