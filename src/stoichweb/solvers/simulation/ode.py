@@ -175,7 +175,7 @@ class ODE:
 
         n, state, logs = len(self.coordinates), table.copy(), [np.empty((0, 3 + len(self.rates)))]
         z = np.full((n, len(table), task.times.shape[1]), np.nan)
-        run = integration.Integration(
+        run = integration.KernelRun(
             self._dynamics(tuple(task.forcing)),
             state,
             task.times,

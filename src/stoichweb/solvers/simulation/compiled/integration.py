@@ -49,7 +49,7 @@ def stepper_for(dynamics: Dynamics, stiff: bool, members: int) -> Stepper | None
     return cast(Stepper | None, dynamics.cache[key])
 
 
-class Integration:
+class KernelRun:
     """Members on their way through ``times``, which has a row for each or one for all.
 
     ``table`` has a row for each member, with its coordinates and then its parameters. It is kept

@@ -1,17 +1,13 @@
 """One step of the explicit method and of the stiff one, written out for a set of equations.
 
-References
-----------
-Dormand & Prince (1980). A family of embedded Runge-Kutta formulae. J. Comput. Appl. Math. 6, 19-26.
-Steinebach (2023). Construction of Rosenbrock-Wanner method Rodas5P and numerical benchmarks within
-the Julia Differential Equations package. BIT Numer. Math. 63, 27.
-Hairer & Wanner (1996). Solving Ordinary Differential Equations II, sections IV.2 and IV.7.
+They are Dormand and Prince's pair and Rodas5P, as in `tableaux`. Stiffness is detected as in Hairer
+& Wanner (1996), Solving Ordinary Differential Equations II, section IV.2.
 """
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from stoichweb.core.expressions.calculus import derivatives
+from stoichweb.core.expressions.calculus import derivatives, jacobian
 from stoichweb.core.expressions.graph import (
     ONE,
     ZERO,
@@ -19,9 +15,9 @@ from stoichweb.core.expressions.graph import (
     Node,
     call,
     compare,
-    in_order,
     where,
 )
+from stoichweb.solvers.simulation import tableaux
 from stoichweb.solvers.simulation.compiled.dynamics import (
     RATES,
     SURVEY,
@@ -78,22 +74,11 @@ def _combined(weights: Sequence[float], stages: Sequence[Sequence[Node]]) -> lis
     return total
 
 
-_DP_A = (
-    (1 / 5,),
-    (3 / 40, 9 / 40),
-    (44 / 45, -56 / 15, 32 / 9),
-    (19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729),
-    (9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656),
-    (35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84),
-)
-_DP_ERROR = (71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40)
-
-
 def _dormand_prince(v: Variables, program: Program) -> Trial:
     k, before = [v.slope], rows("sixth stage", len(v.z))
     statements: list[Statement] = []
-    for s, weights in enumerate(_DP_A, start=1):
-        last = s == len(_DP_A)
+    for s, weights in enumerate(tableaux.DP_A, start=1):
+        last = s == len(tableaux.DP_A)
         if last:
             statements.append(assign(before, v.point))
         point = _added(v.z, v.step, _combined(weights, k))
@@ -114,53 +99,20 @@ def _dormand_prince(v: Variables, program: Program) -> Trial:
             where(hidden, compare("<", number(_DECAY**2), fastest), ZERO), ONE + fastest, fastest
         )
 
-    return Trial(statements, [v.step * error for error in _combined(_DP_ERROR, k)], stiffness)
-
-
-# fmt: off
-_GAMMA = 0.21193756319429014
-_LAST = (-7.502846399306121, 2.561846144803919, -11.627539656261098, -0.18268767659942256,
-         0.030198172008377946)
-_RODAS_A = (
-    (),
-    (3.0,),
-    (2.849394379747939, 0.45842242204463923),
-    (-6.954028509809101, 2.489845061869568, -10.358996098473584),
-    (2.8029986275628964, 0.5072464736228206, -0.3988312541770524, -0.04721187230404641),
-    _LAST,
-    (*_LAST, 1),
-    (*_LAST, 1, 1),
-)
-_RODAS_C = (
-    (),
-    (-14.155112264123755,),
-    (-17.97296035885952, -2.859693295451294),
-    (147.12150275711716, -1.41221402718213, 71.68940251302358),
-    (165.43517024871676, -0.4592823456491126, 42.90938336958603, -5.961986721573306),
-    (24.854864614690072, -3.0009227002832186, 47.4931110020768, 5.5814197821558125,
-     -0.6610691825249471),
-    (30.91273214028599, -3.1208243349937974, 77.79954646070892, 34.28646028294783,
-     -19.097331116725623, -28.087943162872662),
-    (37.80277123390563, -3.2571969029072276, 112.26918849496327, 66.9347231244047,
-     -40.06618937091002, -54.66780262877968, -9.48861652309627),
-)
-_RODAS_D = (_GAMMA, -0.42387512638858027, -0.3384627126235924, 1.8046452872882734,
-            2.325825639765069, 0, 0, 0)
-_RODAS_TIMES = (0, 0.6358126895828704, 0.4095798393397535, 0.9769306725060716,
-                0.4288403609558664, 1, 1, 1)
-# fmt: on
+    return Trial(
+        statements, [v.step * error for error in _combined(tableaux.DP_ERROR, k)], stiffness
+    )
 
 
 def _rodas(v: Variables, program: Program) -> Trial:
     """Each stage solves (I / (gamma h) - J) u = f + sum(C u) / h + d h df/dt."""
     dynamics, n = v.dynamics, len(v.z)
-    if n * len(in_order(dynamics.rates)) > _MOST_DIFFERENTIATED:
+    if n * dynamics.size > _MOST_DIFFERENTIATED:
         raise UnsupportedError("too large a Jacobian")
-    jacobian = {
-        (i, j): finite(entry)
-        for j, z in enumerate(v.point)
-        for i, entry in enumerate(derivatives(dynamics.rates, z))
-        if entry is not ZERO or i == j
+    slopes = {
+        divmod(k, n): finite(entry)
+        for k, entry in enumerate(jacobian(dynamics.rates, v.point))
+        if entry is not ZERO or k % (n + 1) == 0
     }
     trend = derivatives(dynamics.rates, dynamics.time)
     for parameter, slope in zip(v.forced, v.forcing_slopes, strict=True):
@@ -168,13 +120,13 @@ def _rodas(v: Variables, program: Program) -> Trial:
         trend = [a + b * slope for a, b in zip(trend, by_parameter, strict=True)]
     drift = rows("drift", n)
     fastest, reciprocal = rows("rosenbrock", 2)
-    shift = ONE / (number(_GAMMA) * v.step)
-    matrix = {(i, j): shift - entry if i == j else -entry for (i, j), entry in jacobian.items()}
+    shift = ONE / (number(tableaux.RODAS_GAMMA) * v.step)
+    matrix = {(i, j): shift - entry if i == j else -entry for (i, j), entry in slopes.items()}
     unknowns = rows("unknown", n)
     factors, solution = _factorise(matrix, unknowns)
     program.define("solve", [assign(unknowns, solution)])
     # This bounds the trace of J squared, which is the sum of the squared eigenvalues.
-    trace = sum((abs(a * jacobian.get((j, i), ZERO)) for (i, j), a in jacobian.items()), ZERO)
+    trace = sum((abs(a * slopes.get((j, i), ZERO)) for (i, j), a in slopes.items()), ZERO)
     statements: list[Statement] = [
         v.move_to(v.z, 0),
         factors
@@ -182,7 +134,9 @@ def _rodas(v: Variables, program: Program) -> Trial:
         | {fastest: trace, reciprocal: ONE / v.step},
     ]
     u: list[Sequence[Node]] = []
-    for s, (a, c, d) in enumerate(zip(_RODAS_A, _RODAS_C, _RODAS_D, strict=True)):
+    for s, (a, c, d) in enumerate(
+        zip(tableaux.RODAS_A, tableaux.RODAS_C, tableaux.RODAS_D, strict=True)
+    ):
         right = v.slope
         if s:
             point = _added(v.z, ONE, _combined(a, u))
@@ -236,5 +190,5 @@ def _factorise(
     return factors, x
 
 
-EXPLICIT = Method((0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1), _dormand_prince)
-STIFF = Method(_RODAS_TIMES, _rodas)
+EXPLICIT = Method((*tableaux.DP_TIMES, 1), _dormand_prince)
+STIFF = Method(tableaux.RODAS_TIMES, _rodas)

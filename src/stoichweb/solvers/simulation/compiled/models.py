@@ -25,7 +25,7 @@ from stoichweb.solvers.simulation.problem import Problem
 
 # The share of the tolerance that one run and an ensemble use. As with LSODA, one run pays for
 # the errors of phase that add up on a cycle.
-_SHARE_OF_ONE, _SHARE_OF_MANY = 0.05, 0.3
+_SHARE_OF_ONE, _SHARE_OF_MANY = 0.1, 0.3
 # The relative error that rounding alone makes in an estimate of the error.
 _ROUNDING = 2e-15
 # The inflow to a state is sampled at these stages of a step that spans the stretch. Empty pools are

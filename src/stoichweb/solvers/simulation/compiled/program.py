@@ -83,11 +83,15 @@ class Program:
         self._definitions: list[str] = []
         # The function that is being written, and how it is passed the work array.
         self._writer = Writer(width, self._declarations)
-        self._name, self._work = "", f"{self._writer.type_of(REAL)}* %work"
+        self._name = self._attributes = ""
+        self._work = f"{self._writer.type_of(REAL)}* %work"
 
-    def define(self, name: str, statements: Iterable[Statement]) -> None:
-        """Add a routine. Raise `UnsupportedError` if it calls a function that only Python has."""
-        self._name = name
+    def define(self, name: str, statements: Iterable[Statement], *, cold: bool = False) -> None:
+        """Add a routine. One that is ``cold`` runs too seldom to be worth optimising.
+
+        Raise `UnsupportedError` if it calls a function that only Python has.
+        """
+        self._name, self._attributes = name, "nounwind" + " noinline optnone" * cold
         for statement in statements:
             if isinstance(statement, str):
                 self._writer.lines.append(f"call void @{statement}({self._work})")
@@ -99,7 +103,7 @@ class Program:
 
     def compile(self, names: Collection[str], optimise: bool = True) -> MachineCode:
         """Return the machine code, with the addresses of some routines."""
-        self.define(PREPARE, [{row: node for node, row in self._prepared.items()}])
+        self.define(PREPARE, [{row: node for node, row in self._prepared.items()}], cold=True)
         processor, features = _processor()
         target = llvm.Target.from_triple(llvm.get_process_triple())
         machine = target.create_target_machine(processor, features, opt=int(optimise), jit=True)
@@ -115,7 +119,7 @@ class Program:
         return MachineCode(addresses, len(self._rows), engine)
 
     def _end_function(self) -> None:
-        head = f"define void @{self._name}({self._work}) nounwind {{"
+        head = f"define void @{self._name}({self._work}) {self._attributes} {{"
         self._definitions.append("\n".join([head, *self._writer.lines, "ret void", "}"]))
         self._writer = Writer(self._width, self._declarations)
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from stoichweb.core.numerics.arrays import Floats
-from stoichweb.solvers.simulation.compiled.integration import Budget, Integration
+from stoichweb.solvers.simulation.compiled.integration import Budget, KernelRun
 from stoichweb.solvers.simulation.compiled.layout import Status
 from stoichweb.solvers.simulation.compiled.models import dynamics_of, options_of
 from stoichweb.solvers.simulation.coordinates import ABSENT, is_absent
@@ -31,7 +31,7 @@ def run_members(
     table = np.empty((len(z), n + len(dynamics.parameters)))
     table[:, :n], table[:, n : n + p], table[:, n + p :] = z, values, options_of(problem)
     budget = Budget(settings.max_step, settings.max_steps)
-    run = Integration(
+    run = KernelRun(
         dynamics,
         table,
         np.array(times, ndmin=2),
@@ -57,7 +57,7 @@ def run_members(
     return unfinished
 
 
-def _apply(problem: Problem, changes: Sequence[Change], run: Integration, table: Floats) -> None:
+def _apply(problem: Problem, changes: Sequence[Change], run: KernelRun, table: Floats) -> None:
     if not changes:
         return
     n = len(problem.system.states)
@@ -71,7 +71,7 @@ def _apply(problem: Problem, changes: Sequence[Change], run: Integration, table:
         run.status[np.isnan(table[:, column])] = Status.PAST_LIMIT
 
 
-def _remove_rare(problem: Problem, run: Integration, table: Floats, record: Record) -> None:
+def _remove_rare(problem: Problem, run: KernelRun, table: Floats, record: Record) -> None:
     for i, threshold in problem.thresholds.items():
         rare = (table[:, i] < threshold) & ~is_absent(table[:, i])
         table[rare, i] = ABSENT

@@ -37,7 +37,7 @@ from stoichweb.solvers.simulation.compiled.program import (
     Program,
     Statement,
 )
-from stoichweb.solvers.simulation.compiled.surfaces import Crossings
+from stoichweb.solvers.simulation.compiled.surfaces import CrossingTests
 
 # Proportional-integral step control (Hairer & Wanner 1996, section IV.2), on the squared error.
 _SAFETY, _GAIN, _MEMORY = 0.9, 0.085, 0.02
@@ -67,7 +67,7 @@ def build(dynamics: Dynamics, stiff: bool, width: int) -> Stepper:
     method = STIFF if stiff else EXPLICIT
     v = Variables(dynamics, len(method.abscissae))
     program = Program(width, v.shared, set(dynamics.parameters) - {*v.forced, *dynamics.adjusted})
-    crossings = Crossings(dynamics)
+    crossings = CrossingTests(dynamics)
     _define_rates(v, program, crossings)
     kept = assign(v.slope, v.rates) | crossings.kept
     level, earlier_level = rows("level", 2)
@@ -76,7 +76,7 @@ def build(dynamics: Dynamics, stiff: bool, width: int) -> Stepper:
     speed = squares(rate / each for rate, each in zip(v.rates, tolerances, strict=True))
     entered = only(v.row[Row.ENTERING], kept | {earlier_level: ZERO}) | {v.row[Row.SPEED]: speed}
     program.define(
-        "enter", [PREPARE, *_adjustments(v, program), v.move_to(v.z, 0), SURVEY, entered]
+        "enter", [PREPARE, *_adjustments(v, program), v.move_to(v.z, 0), SURVEY, entered], cold=True
     )
 
     trial = method.write(v, program)
@@ -103,7 +103,7 @@ def build(dynamics: Dynamics, stiff: bool, width: int) -> Stepper:
     return Stepper(tuple(code.addresses.values()), abscissae, width, cost, code)
 
 
-def _define_rates(v: Variables, program: Program, crossings: Crossings) -> None:
+def _define_rates(v: Variables, program: Program, crossings: CrossingTests) -> None:
     dynamics, within = v.dynamics, v.row[Row.WITHIN_LIMITS]
     rates = assign(v.rates, dynamics.rates)
     program.define(RATES, [rates | crossings.at_stage])
@@ -113,7 +113,9 @@ def _define_rates(v: Variables, program: Program, crossings: Crossings) -> None:
     if dynamics.rare_breach:
         (suspect,) = rows("suspect", 1)
         surveyed[suspect], breach = dynamics.rare_breach
-        program.define("inspect", [{within: where(where(suspect, breach, ZERO), ZERO, within)}])
+        program.define(
+            "inspect", [{within: where(where(suspect, breach, ZERO), ZERO, within)}], cold=True
+        )
         survey.append(CallIf(suspect, "inspect"))
     program.define(SURVEY, survey)
 
@@ -127,7 +129,7 @@ def _adjustments(v: Variables, program: Program) -> list[Statement]:
     for assignments in v.dynamics.adjust(v):
         if id(assignments) not in names:
             names[id(assignments)] = f"adjust{len(names)}"
-            program.define(names[id(assignments)], [assignments])
+            program.define(names[id(assignments)], [assignments], cold=True)
         calls.append(names[id(assignments)])
     return calls
 

@@ -19,7 +19,7 @@ class _Watched:
         self.old, self.new = rows(f"old {name}", len(nodes)), rows(f"new {name}", len(nodes))
 
 
-class Crossings:
+class CrossingTests:
     """What to assign ``before_step``, ``at_stage``, ``at_end`` and when the step is ``kept``."""
 
     def __init__(self, dynamics: Dynamics) -> None:
