@@ -5,6 +5,7 @@ first call. An error is the largest over the states and output times, as a share
 largest value, against SciPy's LSODA at a tolerance of 1e-13. Name sections to run only those.
 """
 
+import functools
 import os
 import subprocess
 import sys
@@ -119,32 +120,46 @@ def ensembles():
     print(f"worst {gains.min():.1f}")
 
 
-def andersen_grid(n_t=N_T, d=D, rtol=RTOL, **options):
-    grid = AndersenHerbivore().grid(N_T=n_t, D=d)
+def andersen_grid(n_t=N_T, rtol=RTOL, **options):
+    grid = AndersenHerbivore().grid(N_T=n_t, D=D)
     return states_of(grid, "xy", TIMES[[0, -1]], initial=START, rtol=rtol, **options)[..., -1]
 
 
 def heyoka_grid(tolerance):
-    """Return Andersen's model in heyoka's batch mode, written by hand in logarithms as ours is."""
+    """Return Andersen's model in heyoka's batch mode, written by hand in logarithms as ours is.
+
+    An event switches between the two sides of the minimum. Without it, a Taylor series runs on
+    past the kink, and the errors are as large as the densities at any tolerance.
+    """
     import heyoka as hy
 
     u, w = hy.make_vars("u", "w")
-    x, y, total, dilution = hy.exp(u), hy.exp(w), hy.par[0], hy.par[1]
+    x, y, (total, dilution, poor) = hy.exp(u), hy.exp(w), (hy.par[i] for i in range(3))
     free, clearance = total - 30.0 * y, 0.8 / (0.2 + x)
-    quality = 1.0 - hy.relu(1.0 - free / (30.0 * x))
+    quality = poor * free / (30.0 * x) + (1.0 - poor)
     system = [
         (u, 1.2 * (1.0 - 3.8 * x / free) - dilution - clearance * y),
         (w, (0.8 * clearance * x - 0.2) * quality - 0.02 - dilution),
     ]
+
+    def switch(solver, direction, lane):
+        solver.pars[2, lane] = direction < 0
+        return True
+
     width = hy.recommended_simd_size()
     start = np.log(list(START.values()))[:, None].repeat(width, axis=1)
-    solver = hy.taylor_adaptive_batch(system, start, tol=tolerance, pars=np.ones((2, width)))
-    members = np.array(np.meshgrid(N_T, D, indexing="ij")).reshape(2, -1)
+    events = [hy.t_event_batch(free - 30.0 * x, callback=switch)]
+    solver = hy.taylor_adaptive_batch(
+        system, start, tol=tolerance, pars=np.ones((3, width)), t_events=events
+    )
+    totals, dilutions = np.array(np.meshgrid(N_T, D, indexing="ij")).reshape(2, -1)
+    members = np.array([totals, dilutions, totals < 30 * (START["x"] + START["y"])])
 
     def run():
-        final = np.empty(members.shape)
-        for i in range(0, members.shape[1], width):
+        final = np.empty((2, len(totals)))
+        for i in range(0, len(totals), width):
             solver.set_time(0.0)
+            solver.reset_cooldowns()
             solver.state[:], solver.pars[:] = start, members[:, i : i + width]
             solver.propagate_until(TIMES[-1])
             final[:, i : i + width] = solver.state
@@ -154,22 +169,20 @@ def heyoka_grid(tolerance):
 
 
 def heyoka():
-    print("\nAndersen, 100 x 100 members. Errors are of the final state, on every fourth N_T and D")
-    exact = andersen_grid(N_T[::4], D[::4], rtol=1e-13, method="LSODA")
-
-    def show(name, seconds, final):
-        errors = np.nan_to_num(np.abs(final[:, ::4, ::4] - exact).max(axis=0), nan=np.inf)
-        typical, high = np.percentile(errors, [50, 99], method="higher")
-        print(f"{name:<24}{seconds:>7.3f} s   error: median {typical:.1e}, ", end="")
-        print(f"99th percentile {high:.1e}, largest {errors.max():.1e}")
-
-    for rtol in (RTOL, RTOL / 10):
-        final = andersen_grid(rtol=rtol, compiled=True)
-        seconds = best_time(lambda rtol=rtol: andersen_grid(rtol=rtol, compiled=True), 3)
-        show(f"ours, rtol {rtol:g}", seconds, final)
-    for tolerance in (1e-6, 1e-9):
-        peer = heyoka_grid(tolerance)
-        show(f"heyoka, tol {tolerance:g}", best_time(peer, 3), peer())
+    print(
+        "\nAndersen, 100 x 100 members. Absolute errors of the final state, against heyoka at 1e-15"
+    )
+    exact = heyoka_grid(1e-15)()
+    sides = {
+        f"ours, rtol {rtol:g}": functools.partial(andersen_grid, rtol=rtol, compiled=True)
+        for rtol in (1e-6, 1e-7)
+    }
+    sides |= {f"heyoka, tol {tol:g}": heyoka_grid(tol) for tol in (1e-6, 1e-7, 1e-9)}
+    errors = {name: np.abs(side() - exact).max(axis=0) for name, side in sides.items()}
+    times = np.min([[best_time(side, 1) for side in sides.values()] for _ in range(5)], axis=0)
+    for (name, each), seconds in zip(errors.items(), times, strict=True):
+        print(f"{name:<20}{seconds:>7.3f} s   error: median {np.median(each):.1e}, ", end="")
+        print(f"99th percentile {np.percentile(each, 99):.1e}, largest {each.max():.1e}")
 
 
 def threads():

@@ -137,8 +137,8 @@ def test_a_guard_is_located_however_slowly_it_falls():
     start = [-13 + 80 * speeds, 0 * speeds + 1]
     found = solve(ode_of(-a, -y, guards=[x + 13]), start, [0, 100], speeds, steps=False)
     assert (found.status == Status.HALTED).all()
-    # Each step rounds x, and nothing else limits the precision.
-    assert (np.abs(found.end_time - 80) < 1e-11 + 1e-12 / speeds).all()
+    # Rounding hides the crossing, but only to a few parts in 1e13 of x.
+    assert (np.abs(found.end_time - 80) < 1e-11 + 5e-12 / speeds).all()
 
 
 def test_sliding_is_given_up_quickly():

@@ -48,6 +48,11 @@ def test_a_member_that_explodes_is_marked_and_harms_no_other(compiled):
     )
 
 
+def test_an_input_that_was_not_declared_is_an_error(compiled):
+    with pytest.raises(LookupError, match="a is needed"):
+        ODE(t, [x], [], [-a * x]).solve([1], [0, 1], [], compiled=compiled)
+
+
 def test_the_budget_of_steps(compiled):
     found = ROTATION.solve([1, 0], [0, 1e4], [1.0], max_steps=100, compiled=compiled)
     assert found.status == Status.OUT_OF_STEPS and np.isnan(found.z[:, 1]).all()

@@ -73,6 +73,28 @@ def test_a_member_that_fails_is_explained_by_python():
     assert runs.method[0] == "LSODA" and set(runs.method[1:]) <= {EXPLICIT, STIFF}
 
 
+def test_a_quantity_that_is_undefined_only_at_the_start_is_noticed():
+    class Mean(type(logistic())):
+        @sw.derived("mean rate of gain")
+        def gain(self, v):
+            return (v.N - 1) / v.t
+
+    with pytest.raises(sw.SimulationError, match="gain is undefined at t=0"):
+        sw.simulate(Mean(), 1, compiled=True)
+
+
+def test_a_ratio_of_two_species_below_the_floor_is_noticed_between_outputs():
+    class Ratio(sw.Model):
+        x, y = sw.Species("prey", initial=1), sw.Species("predator", initial=1)
+
+        def rates(self, v):
+            season = -4 * sympy.cos(v.t / 300)
+            return {"x": v.x * (season + v.y / (v.x + v.y)), "y": v.y * (season + 0.6)}
+
+    with pytest.raises(sw.SimulationError, match="below 1e-260"):
+        sw.simulate(Ratio(), [0, 800], compiled=True)
+
+
 def test_an_exotic_function_falls_back():
     class Bessel(sw.Model):
         N = sw.Species("density", initial=1)

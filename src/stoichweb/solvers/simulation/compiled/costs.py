@@ -10,6 +10,7 @@ import sys
 from pathlib import Path
 
 from stoichweb.core.expressions.graph import in_order
+from stoichweb.core.extras import require
 from stoichweb.core.system import System, per_system
 from stoichweb.solvers.simulation.compiled.dynamics import Dynamics
 
@@ -68,10 +69,9 @@ def in_python(dynamics: Dynamics, steps: int) -> float:
 @functools.cache
 def numba_imports() -> bool:
     try:
-        import numba
+        return not require("numba").config.DISABLE_JIT
     except ImportError:  # it is missing, or NumPy is newer than it supports
         return False
-    return not numba.config.DISABLE_JIT
 
 
 def _is_repaid(size: int, seconds: float) -> bool:

@@ -1,7 +1,8 @@
 """Driving the kernel from Python: which method to run next, and for how long."""
 
-import contextlib
 import math
+import os
+import threading
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, cast
 
@@ -9,7 +10,6 @@ import numpy as np
 
 from stoichweb.core.numerics.arrays import Bools, Floats
 from stoichweb.solvers.simulation.compiled import kernel
-from stoichweb.solvers.simulation.compiled.costs import MOST_NODES
 from stoichweb.solvers.simulation.compiled.dynamics import Dynamics
 from stoichweb.solvers.simulation.compiled.layout import CURVE, MEMBER, Status, UnsupportedError
 from stoichweb.solvers.simulation.compiled.program import lanes_in_register
@@ -28,6 +28,15 @@ _RUNNING = int(Status.RUNNING)
 _NO_LOG = np.empty((0, 0))
 _NO_CURVES = np.empty(0, CURVE), np.empty(0), np.empty((0, 0))
 
+# Threads wait for one of them to compile. So does a fork, or its child would inherit held locks.
+_compiling = threading.Lock()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=_compiling.acquire,
+        after_in_parent=_compiling.release,
+        after_in_child=_compiling.release,
+    )
+
 
 class Budget(NamedTuple):
     """Limits on steps. ``max_steps`` is renewed if they covered ``least_progress`` of a stretch."""
@@ -42,10 +51,12 @@ def stepper_for(dynamics: Dynamics, stiff: bool, members: int) -> Stepper | None
     width = lanes_in_register() * (2 if dynamics.size < _FEW_NODES else 1)
     key = stiff, width if members >= _FEWEST_SIDE_BY_SIDE else 1
     if key not in dynamics.cache:
-        stepper = None
-        with contextlib.suppress(UnsupportedError):
-            stepper = build(dynamics, *key) if dynamics.size <= MOST_NODES else None
-        dynamics.cache.setdefault(key, stepper)  # threads agree on the first
+        with _compiling:
+            if key not in dynamics.cache:
+                try:
+                    dynamics.cache[key] = build(dynamics, *key)
+                except UnsupportedError:
+                    dynamics.cache[key] = None
     return cast(Stepper | None, dynamics.cache[key])
 
 

@@ -14,14 +14,15 @@ import pickle
 from collections.abc import Callable
 from typing import TypeVar, cast
 
-import numba
 import numpy as np
 from llvmlite import ir
-from numba.extending import intrinsic
 from numpy.typing import NDArray
 
+from stoichweb.core.extras import require
 from stoichweb.core.numerics.arrays import Floats, Ints
 from stoichweb.solvers.simulation.compiled.layout import COORDINATES, Row, Status
+
+numba = require("numba")
 
 _Function = TypeVar("_Function", bound=Callable[..., object])
 Member = np.record
@@ -88,7 +89,7 @@ def _cached(function: _Function) -> _Function:
     return cast(_Function, call)
 
 
-@intrinsic
+@numba.extending.intrinsic  # type: ignore[untyped-decorator]
 def _run(context, address, work):  # type: ignore[no-untyped-def]
     """Call the routine at an address on the work array."""
 
@@ -301,7 +302,7 @@ def _conclude(member: Member, lane: Floats, max_step: float) -> None:
 
 @_cached
 def advance(
-    routines: tuple[int, int, int],
+    routines: tuple[int, ...],
     abscissae: Floats,
     stiff: bool,
     work: Floats,
@@ -312,7 +313,7 @@ def advance(
     outputs: Floats,
     stops: Floats,
     curves: Curves,
-    options: tuple[float, float, float, float],
+    options: tuple[float, ...],
     log: Floats,
     counters: Ints,
     attempts: int,

@@ -219,7 +219,7 @@ def _log1p(x: Lanes) -> Lanes:
     """The second term gives back what rounding 1 + x has lost."""
     total = 1.0 + x
     lost = (x - (total - 1.0)) / total
-    return x.writer.where(lost == lost, lost, 0.0) + _log(total)
+    return x.writer.apply("add", x.writer.where(lost == lost, lost, 0.0), _log(total))
 
 
 def _power(x: Lanes, y: Lanes) -> Lanes:

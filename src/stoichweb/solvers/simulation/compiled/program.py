@@ -77,6 +77,7 @@ class Program:
     def __init__(self, width: int, variables: Iterable[Node], constants: Iterable[Node]) -> None:
         self._width = width
         self._rows: dict[Node | int, int] = {node: row for row, node in enumerate(variables)}
+        self._written = set(self._rows)
         self._constants = {node.value for node in constants}
         self._prepared: dict[Node, Node] = {}
         self._declarations: dict[str, str] = {}
@@ -104,6 +105,8 @@ class Program:
     def compile(self, names: Collection[str], optimise: bool = True) -> MachineCode:
         """Return the machine code, with the addresses of some routines."""
         self.define(PREPARE, [{row: node for node, row in self._prepared.items()}], cold=True)
+        for node in self._rows.keys() - self._written:
+            raise LookupError(f"{getattr(node, 'value', node)} is needed, but is not an argument")
         processor, features = _processor()
         target = llvm.Target.from_triple(llvm.get_process_triple())
         machine = target.create_target_machine(processor, features, opt=int(optimise), jit=True)
@@ -138,6 +141,7 @@ class Program:
         return self._writer.write(f"load {self._writer.type_of(REAL)}, {self._place(key)}")
 
     def _store(self, key: Node | int, value: Lanes) -> None:
+        self._written.add(key)
         self._writer.lines.append(f"store {self._writer.cast(value)}, {self._place(key)}")
 
     def _call_if(self, condition: Node, routine: str) -> None:

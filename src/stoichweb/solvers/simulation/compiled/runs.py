@@ -10,6 +10,7 @@ from stoichweb.solvers.simulation.compiled.layout import Status
 from stoichweb.solvers.simulation.compiled.models import dynamics_of, options_of
 from stoichweb.solvers.simulation.coordinates import ABSENT, is_absent
 from stoichweb.solvers.simulation.events import Change, apply
+from stoichweb.solvers.simulation.outputs import Outputs
 from stoichweb.solvers.simulation.problem import Problem
 from stoichweb.solvers.simulation.record import COMPILED_EXPLICIT, COMPILED_STIFF, Record
 from stoichweb.solvers.simulation.settings import LEAST_PROGRESS
@@ -52,6 +53,10 @@ def run_members(
             _remove_rare(problem, run, table, record)
             run.resume(run.status == Status.OK)
     run.run()
+    if dynamics.timed:  # the kernel looks just beside each stop, and not at it
+        outputs = Outputs(problem, record, list(values.T)).at(np.isin(times, stops).nonzero()[0])
+        with np.errstate(all="ignore"):
+            run.status[outputs.undefined()] = Status.PAST_LIMIT
     record.methods[:] = _METHODS.take(run.members["was_stiff"])
     unfinished: list[int] = run.status.nonzero()[0].tolist()
     return unfinished

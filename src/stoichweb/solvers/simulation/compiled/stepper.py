@@ -15,6 +15,7 @@ from stoichweb.core.expressions.graph import (
     where,
 )
 from stoichweb.core.numerics.arrays import Floats
+from stoichweb.solvers.simulation.compiled.costs import MOST_NODES
 from stoichweb.solvers.simulation.compiled.dynamics import (
     RATES,
     SURVEY,
@@ -28,7 +29,7 @@ from stoichweb.solvers.simulation.compiled.dynamics import (
     rows,
     squares,
 )
-from stoichweb.solvers.simulation.compiled.layout import Row
+from stoichweb.solvers.simulation.compiled.layout import Row, UnsupportedError
 from stoichweb.solvers.simulation.compiled.methods import EXPLICIT, STIFF, Trial
 from stoichweb.solvers.simulation.compiled.program import (
     PREPARE,
@@ -64,6 +65,8 @@ class Stepper(NamedTuple):
 
 def build(dynamics: Dynamics, stiff: bool, width: int) -> Stepper:
     """Compile a method. Raise `UnsupportedError` if that can't be done."""
+    if dynamics.size > MOST_NODES:
+        raise UnsupportedError("too many nodes")
     method = STIFF if stiff else EXPLICIT
     v = Variables(dynamics, len(method.abscissae))
     program = Program(width, v.shared, set(dynamics.parameters) - {*v.forced, *dynamics.adjusted})
