@@ -17,7 +17,7 @@ MICRO, MU = "\N{MICRO SIGN}", "\N{GREEK SMALL LETTER MU}"
 
 
 @pytest.mark.parametrize(
-    "slip", ["v.b = 2 * v.b", "v.b *= 2", "v['b'] = 1", "del v.b", "del v['b']", "v.B = 1"]
+    "slip", ["v.b = 2 * v.b", "v.b *= 2", "v['b'] = 1", "del v.b", "del v['b']"]
 )
 def test_assigning_to_v_says_what_to_write(slip):
     class Doubled(LoladzeGrazer):
@@ -27,6 +27,17 @@ def test_assigning_to_v_says_what_to_write(slip):
 
     with pytest.raises(sw.ModelError, match="(?i)assigns to v.b.*override the term"):
         Doubled(K=1)
+
+
+def test_a_name_of_ones_own_can_be_kept_on_v_but_must_be_read():
+    class Scratch(LoladzeGrazer):
+        def rates(self, v):
+            v.loss, v.B = 2 * v.y, 1
+            return {"x": 0, "y": -v.loss}
+
+    with pytest.warns(sw.StoichwebWarning, match="v.B, which no equation reads") as caught:
+        assert Scratch()(0, [1, 3]).tolist() == [0, -6]
+    assert not [each for each in caught if "v.loss" in str(each.message)]
 
 
 def test_an_override_with_the_wrong_name_is_pointed_out():

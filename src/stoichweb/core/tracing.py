@@ -1,6 +1,7 @@
 """Running a model's methods on symbols, to record its equations."""
 
 import reprlib
+import warnings
 from collections.abc import Callable, Mapping
 from typing import Any, NoReturn
 
@@ -9,7 +10,7 @@ import sympy
 
 from stoichweb.core.branches import name_kinks, per_capita, split_kinks
 from stoichweb.core.declarations import Declaration, Derived, Parameter, Pool, Species, axes_of
-from stoichweb.core.errors import ModelError, StoichwebError, suggest
+from stoichweb.core.errors import ModelError, StoichwebError, StoichwebWarning, suggest
 from stoichweb.core.guilds import MAX_SHOWN, element_names, is_sequence
 from stoichweb.core.limits import minima_budget, too_intricate
 from stoichweb.core.names import canonical, canonical_keys
@@ -67,7 +68,8 @@ class Symbols:
         tracer = self._tracer
         if name in tracer.known or {name, name.rstrip("0123456789")} & tracer.declarations.keys():
             self[name] = value
-        vars(self)[name] = value  # a name of the author's own, which no equation can mistake
+        tracer.scratch[name] = value
+        tracer.unread.add(name)
 
     def __setitem__(self, name: str, value: object = None) -> NoReturn:
         raise ModelError(f"{self._tracer.name} assigns to v.{name}, but {_NO_ASSIGNING}")
@@ -77,6 +79,9 @@ class Symbols:
     def __getattr__(self, name: str) -> Any:
         if name.startswith("__") or name == "_tracer":
             raise AttributeError(name)
+        if name in self._tracer.scratch:
+            self._tracer.unread.discard(name)
+            return self._tracer.scratch[name]
         return self._tracer.look_up(name)
 
     def __getitem__(self, name: str) -> Any:
@@ -137,6 +142,9 @@ class _Tracer:
         self.derived: dict[str, Derived] = {}
         self.terms: dict[str, Any] = {}
         self.consulted: set[str] = set()
+        # What the author keeps on v under names of their own, and which of those nothing reads.
+        self.scratch: dict[str, object] = {}
+        self.unread: set[str] = set()
         self.under_way: list[str] = []
         for name, each in declarations.items():
             if isinstance(each, Species | Pool):
@@ -272,6 +280,9 @@ def trace(
     rates = tracer.rates()
     written = _in_plain_symbols(tracer, {**rates, **tracer.terms})
     _check_removal(tracer, written)
+    for name in sorted(tracer.unread):
+        doubt = f"{tracer.name} assigns to v.{name}, which no equation reads. Remove the line."
+        warnings.warn(doubt, StoichwebWarning, stacklevel=2)
     written = name_kinks({name: each for name, each in written.items() if name not in removed})
     states = {name: state for name, state in tracer.states.items() if name not in removed}
     species = [name for name, state in states.items() if isinstance(state, Species)]
