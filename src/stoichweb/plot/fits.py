@@ -17,7 +17,7 @@ from stoichweb.core.names import canonical
 from stoichweb.core.numerics.arrays import Floats
 from stoichweb.core.system import system_of
 from stoichweb.plot.canvas import axes, check_kind, finish
-from stoichweb.plot.colours import GREY, INK, line_colours, tint
+from stoichweb.plot.colours import GREY, INK, Colour, line_colours, tint
 from stoichweb.plot.labels import Label, axis_label, plain, shared_axis
 
 if TYPE_CHECKING:
@@ -75,9 +75,10 @@ def fitted_curves(
     labels = [Label.of(fit.model, name) for name in observations.quantities]
     for (g, q), panel in zip(pairs, panels, strict=True):
         own, title = (group == g) & (observations.quantity == q), plain(str(study.labels[g]))
-        colour, entry = colours[q], labels[q].short
+        colour: Colour = colours[q]
+        entry = labels[q].short
         if ax is not None and len(numbers) > 1:
-            colour = tint(colour, numbers.index(g) / (len(numbers) - 1))
+            colour = tint(colours[q], numbers.index(g) / (len(numbers) - 1))
             entry = f"{entry} ({title})"
         elif study.by:
             panel.set_title(title, fontsize="medium")

@@ -87,17 +87,16 @@ def _unidentified(estimate: Estimate) -> Iterator[str]:
 
 
 def _open_interval(estimate: Estimate, axis: int) -> Iterator[str]:
-    low, high, _ = estimate.interval(axis, LEVEL)
+    low, high = estimate.profile(axis, quick=True).interval(LEVEL)
     reached = [side for side, hit in (("lower", low == 0), ("upper", high == 1)) if hit]
     covariance = estimate.curvature.covariance
     tied = covariance[axis] ** 2 > _TRADE_OFF**2 * covariance[axis, axis] * covariance.diagonal()
     tied[axis] = False
-    if len(reached) > _is_at_bound(estimate)[axis]:
-        ends = estimate.natural(axis, np.array([low, high]))
+    if len(reached) > int(_is_at_bound(estimate)[axis]):
         partners = _named(estimate, np.flatnonzero(tied)) if tied.any() else ""
         yield (
             f"The data can't identify {estimate.unknowns.labels[axis]} within its bounds: its 95% "
-            f"interval, {ends[0]:.3g} to {ends[1]:.3g}, reaches the {' and the '.join(reached)} "
+            f"interval reaches the {' and the '.join(reached)} "
             f"bound.{f' It trades off against {partners}.' if partners else ''}"
         )
 

@@ -12,7 +12,7 @@ from stoichweb.analysis.fitting.curvature import Curvature
 from stoichweb.analysis.fitting.design import Study
 from stoichweb.analysis.fitting.objective import EXACT, Objective
 from stoichweb.analysis.fitting.profiles import Profile
-from stoichweb.analysis.fitting.search import Search
+from stoichweb.analysis.fitting.search import Multistart
 from stoichweb.analysis.fitting.unknowns import Unknowns
 from stoichweb.core.numerics.arrays import Floats
 from stoichweb.solvers.simulation.events import Events
@@ -26,7 +26,7 @@ class Estimate:
     data: Data
     study: Study
     objective: Objective
-    search: Search
+    search: Multistart
     # As they were given, since a forecast needs them for longer than the data did.
     forcing: Forcing | None
     events: Events | None
@@ -65,8 +65,8 @@ class Estimate:
     def curvature(self) -> Curvature:
         return Curvature.at(self.objective, self.theta)
 
-    def profile(self, axis: int) -> Profile:
-        return Profile(self.objective, self.search.optima, self.curvature, axis)
+    def profile(self, axis: int, *, quick: bool = False) -> Profile:
+        return Profile(self.objective, self.search.optima, self.curvature, axis, quick)
 
     def interval(self, axis: int, level: float) -> tuple[float, float, float]:
         """Return an interval's ends on an axis, and how far the profile fell below the optimum."""

@@ -50,7 +50,7 @@ class Legs:
 
 
 @dataclass(frozen=True, eq=False)
-class Integration:
+class HybridRun:
     """One trial: ``w`` and ``inputs`` have a column for each leg, and change as it goes."""
 
     problem: Problem

@@ -26,7 +26,7 @@ _MOST_DENSE = 80
 _FIRST_STEP = 0.03
 
 
-class Effort(NamedTuple):
+class StoppingRule(NamedTuple):
     """How well a local search integrates, the gain at which it stops, and its budget."""
 
     accuracy: Accuracy
@@ -35,9 +35,9 @@ class Effort(NamedTuple):
 
 
 # Trials that need very many steps oscillate far faster than any data could show.
-ROUGH = Effort(Accuracy(1e-6, 5_000), 1e-5, 80)
-CLOSE = Effort(Accuracy(1e-9, 100_000), 1e-8, 100)
-EXACT = Effort(Accuracy(1e-10, 200_000), 1e-13, 200)
+ROUGH = StoppingRule(Accuracy(1e-6, 5_000), 1e-5, 80)
+CLOSE = StoppingRule(Accuracy(1e-9, 100_000), 1e-8, 100)
+EXACT = StoppingRule(Accuracy(1e-10, 200_000), 1e-13, 60)
 
 
 class Rows(NamedTuple):
@@ -106,7 +106,7 @@ class Objective:
         return math.inf if rows.failed else self.noise.deviance(rows.residuals)
 
     def minimise(
-        self, theta: Floats, effort: Effort, *, held: int | None = None, balanced: bool = False
+        self, theta: Floats, rule: StoppingRule, *, held: int | None = None, balanced: bool = False
     ) -> Optimum:
         """Search from a point, perhaps with one axis held.
 
@@ -120,7 +120,7 @@ class Objective:
             return point
 
         def weighted(x: Floats) -> Rows:
-            rows = self.rows(whole(x), effort.accuracy)
+            rows = self.rows(whole(x), rule.accuracy)
             if held is not None:
                 kept = rows.axes != held
                 rows = Rows(rows.residuals, rows.slopes * kept, rows.axes - (rows.axes >= held))
@@ -132,12 +132,12 @@ class Objective:
 
         x, converged = theta[moving], True
         if moving.size:
-            x, converged = least_squares(weighted, x, np.zeros(len(x)), np.ones(len(x)), effort)
-        return Optimum(whole(x), self.deviance(whole(x), effort.accuracy), converged)
+            x, converged = least_squares(weighted, x, np.zeros(len(x)), np.ones(len(x)), rule)
+        return Optimum(whole(x), self.deviance(whole(x), rule.accuracy), converged)
 
 
 def least_squares(
-    function: Callable[[Floats], Rows], start: Floats, low: Floats, high: Floats, effort: Effort
+    function: Callable[[Floats], Rows], start: Floats, low: Floats, high: Floats, rule: StoppingRule
 ) -> tuple[Floats, bool]:
     """Run SciPy's trust-region reflective method. Return where it ended, and if it converged."""
     from scipy import optimize
@@ -163,9 +163,9 @@ def least_squares(
             np.clip(start - offset, low - offset, high - offset),
             jacobian,
             bounds=(low - offset, high - offset),
-            ftol=effort.ftol,
-            xtol=effort.accuracy.rtol,
+            ftol=rule.ftol,
+            xtol=rule.accuracy.rtol,
             gtol=1e-15,
-            max_nfev=effort.evaluations,
+            max_nfev=rule.evaluations,
         )
     return np.clip(found.x + offset, low, high), found.status > 0

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stoichweb.analysis.fitting.design import Design
-from stoichweb.analysis.fitting.hybrid import Integration, Legs
+from stoichweb.analysis.fitting.hybrid import HybridRun, Legs
 from stoichweb.analysis.fitting.unknowns import Unknowns
 from stoichweb.analysis.fitting.variational import observer, variational
 from stoichweb.analysis.sensitivities.implicit import respond
@@ -165,7 +165,7 @@ class TimeSeries(Predictor):
         max_steps = accuracy.max_steps + len(legs.grid)
         atols = np.broadcast_to(atol[:, None], w.shape)
         compiled = (self.busy and equations.compiles_quickly and numba_imports()) or None
-        trial = Integration(
+        trial = HybridRun(
             self.problem, equations, free, w, inputs, rtol, atols, self._stops, max_steps, compiled
         )
         positions = tuple(map(self.system.quantity_index, self.quantities))

@@ -22,9 +22,11 @@ from stoichweb.core.errors import BadValueError
 from stoichweb.core.numerics.arrays import Floats
 
 # In the unit cube. A longer step could leave the valley that is being followed.
-_LONGEST_STEP = 0.1
+_LONGEST_STEP = 0.15
+# Enough to tell whether the profile is above the cut-off.
+_QUICK = CLOSE._replace(ftol=1e-5, evaluations=30)
 # The first step is this share of the Gauss-Newton half-width, and each next one is longer.
-_FIRST_STEP, _GROWTH = 0.6, 1.5
+_FIRST_STEP, _GROWTH = 0.6, 2.0
 # An end is located to this share of the last step.
 _PRECISION = 1e-5
 # Stands for the root of the rise in deviance where the model fails.
@@ -39,14 +41,22 @@ def normal_quantile(level: float) -> float:
 
 
 class Profile:
-    """The profile along one axis, followed outwards from each optimum. It keeps what it finds."""
+    """The profile along one axis, followed outwards from each optimum.
+
+    A ``quick`` one only tells whether an interval reaches a bound, and not just where it ends.
+    """
 
     def __init__(
-        self, objective: Objective, optima: Sequence[Optimum], curvature: Curvature, axis: int
+        self,
+        objective: Objective,
+        optima: Sequence[Optimum],
+        curvature: Curvature,
+        axis: int,
+        quick: bool,
     ) -> None:
         self.objective, self.optima, self.curvature, self.axis = objective, optima, curvature, axis
-        self.least = optima[0].deviance
-        self.lowest_found = self.least
+        self.least = self.lowest_found = optima[0].deviance
+        self.quick = quick
 
     def interval(self, level: float) -> tuple[float, float]:
         """Return the outermost places on the axis at which the profile is within the cut-off."""
@@ -87,6 +97,8 @@ class Profile:
             place = min(here + step, 1.0) if bound else max(here - step, 0.0)
             outer = self._held_at(place, inner, before)
             if self._rise(outer) >= height:
+                if self.quick:
+                    return float(here)
                 end, nearest = self._crossing(inner, outer, height)
                 # A search from afar can fail where one from nearby does not. Then go on.
                 outer = self._held_at(place, nearest)
@@ -119,6 +131,6 @@ class Profile:
         for guess in guesses:
             guess[axis] = place
         start = min(guesses, key=lambda guess: self.objective.deviance(guess, CLOSE.accuracy))
-        found = self.objective.minimise(start, CLOSE, held=axis)
+        found = self.objective.minimise(start, _QUICK if self.quick else CLOSE, held=axis)
         self.lowest_found = min(self.lowest_found, found.deviance)
         return found

@@ -91,6 +91,8 @@ class Fit(Tabular, Plottable):
     agreed: int
     caveats: tuple[str, ...]
     _estimate: Estimate
+    # Those of the caveats that make the normal approximation doubtful.
+    _doubts: list[str]
 
     def interval(self, name: str, level: float = 0.95) -> tuple[float, float]:
         """Return a free value's profile-likelihood interval, by the chi-square cut-off.
@@ -194,7 +196,7 @@ class Fit(Tabular, Plottable):
                 f"There is no group {group!r}. {suggest(group, map(str, labels))}"
             )
         number, unknowns = 0 if group is None else labels.index(group), estimate.unknowns
-        for doubt in doubts_about_values(estimate)[:1]:
+        for doubt in self._doubts[:1]:
             warnings.warn(f"These draws are only a rough guide. {doubt}", StoichwebWarning, 2)
         draws = estimate.curvature.draw(n, unknowns.axis[:, number], np.random.default_rng(seed))
         drawn, k = list(zip(unknowns.names, draws.T, strict=True)), len(unknowns.parameters)
@@ -320,7 +322,7 @@ def summarise(model: Model, estimate: Estimate) -> Fit:
     sigmas = noise.sigmas(estimate.residuals) if noise.floor.size else np.zeros(0)
     names = (study.observations.quantities[q] for q in study.observations.quantity)
     plain = noise.observed - estimate.predicted
-    deviance = noise.deviance(estimate.residuals)
+    deviance, doubts = noise.deviance(estimate.residuals), doubts_about_values(estimate)
     return Fit(
         model=models[study.labels[0]],
         models=FrozenMap(models),  # type: ignore[arg-type]
@@ -333,6 +335,7 @@ def summarise(model: Model, estimate: Estimate) -> Fit:
         observations=len(plain),
         starts=estimate.search.starts,
         agreed=estimate.search.agreed,
-        caveats=(*doubts_about_values(estimate), *other_doubts(estimate), *study.remarks),
+        caveats=(*doubts, *other_doubts(estimate), *study.remarks),
         _estimate=estimate,
+        _doubts=doubts,
     )

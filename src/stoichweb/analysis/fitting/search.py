@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stoichweb.analysis.fitting.objective import EXACT, ROUGH, Objective, Optimum
-from stoichweb.analysis.fitting.shooting import Shooting
+from stoichweb.analysis.fitting.objective import CLOSE, EXACT, ROUGH, Objective, Optimum
+from stoichweb.analysis.fitting.shooting import MultipleShooting
 from stoichweb.core.errors import StoichwebError
 from stoichweb.core.numerics.arrays import Floats
 from stoichweb.core.numerics.chunks import run_chunks
@@ -46,7 +46,7 @@ class FitError(StoichwebError, RuntimeError):
 
 
 @dataclass(frozen=True, eq=False)
-class Search:
+class Multistart:
     """The distinct optima, best first; the starts made, and those that reached the best."""
 
     optima: list[Optimum]
@@ -61,7 +61,7 @@ def search(
     seed: int,
     executor: Executor | None,
     progress: bool | None,
-) -> Search:
+) -> Multistart:
     """Find the global optimum. The result does not depend on the executor."""
     from scipy.stats import qmc
 
@@ -70,9 +70,9 @@ def search(
     points = sobol.random_base2(math.ceil(math.log2(most * _SPARE_CANDIDATES)))
     name_of_axis = np.zeros(len(default), dtype=int)
     name_of_axis[unknowns.axis] = np.arange(len(unknowns.names))[:, None]
-    shooting, measured = Shooting.of(objective), _measured_starts(objective)
+    shooting, measured = MultipleShooting.of(objective), _measured_starts(objective)
 
-    def arguments(i: int, _: int) -> tuple[Objective, Shooting | None, Floats, bool]:
+    def arguments(i: int, _: int) -> tuple[Objective, MultipleShooting | None, Floats, bool]:
         # Groups start alike, or the chance that all start well would vanish.
         candidates = points[i * _SPARE_CANDIDATES : (i + 1) * _SPARE_CANDIDATES, name_of_axis]
         if i % 4 != 3:
@@ -96,12 +96,12 @@ def _deviance(optimum: Optimum) -> float:
 
 
 def _agree(a: Optimum, b: Optimum) -> bool:
-    close = abs(a.deviance - b.deviance) < _SAME_DEVIANCE or _same_place(a, b)
+    close = abs(a.deviance - b.deviance) < _SAME_DEVIANCE or _distance(a, b) < _SAME_PLACE
     return close and math.isfinite(a.deviance + b.deviance)
 
 
-def _same_place(a: Optimum, b: Optimum) -> bool:
-    return bool(np.abs(a.theta - b.theta).max() < _SAME_PLACE)
+def _distance(a: Optimum, b: Optimum) -> float:
+    return float(np.abs(a.theta - b.theta).max())
 
 
 def _measured_starts(objective: Objective) -> Floats:
@@ -118,7 +118,7 @@ def _measured_starts(objective: Objective) -> Floats:
 
 
 def _descend(
-    objective: Objective, shooting: Shooting | None, candidates: Floats, balanced: bool
+    objective: Objective, shooting: MultipleShooting | None, candidates: Floats, balanced: bool
 ) -> Optimum:
     """Make one local search, from the best of some candidates."""
     costs: list[float] = []
@@ -138,15 +138,19 @@ def _descend(
     return objective.minimise(theta, ROUGH)
 
 
-def _refine(objective: Objective, found: list[Optimum]) -> Search:
-    """Take the best few distinct optima to full accuracy."""
-    distinct: list[Optimum] = []
-    for each in found:
-        contends = each.deviance <= found[0].deviance + _CONTENDING or not distinct
-        if contends and not any(_same_place(each, other) for other in distinct):
-            distinct.append(each)
-    refined = [objective.minimise(each.theta, EXACT) for each in distinct[:_MOST_REFINED]]
-    best = min(refined, key=_deviance)
-    reached = [best, *(a for a, b in zip(distinct, refined, strict=False) if _agree(b, best))]
+def _refine(objective: Objective, found: list[Optimum]) -> Multistart:
+    """Take the best optimum, and the contenders that lie farthest apart, to full accuracy."""
+    contenders = [each for each in found if each.deviance <= found[0].deviance + _CONTENDING]
+    distinct = found[:1]
+    while len(distinct) < _MOST_REFINED and math.isfinite(found[0].deviance):
+        gaps = [min(_distance(each, other) for other in distinct) for each in contenders]
+        if max(gaps) < _SAME_PLACE:
+            break
+        distinct.append(contenders[np.argmax(gaps)])
+    refined = [objective.minimise(each.theta, CLOSE) for each in distinct]
+    k = int(np.argmin([each.deviance for each in refined]))
+    best = objective.minimise(refined[k].theta, EXACT)
+    refined[k] = best = best._replace(converged=best.converged or refined[k].converged)
+    reached = [best, *(a for a, b in zip(distinct, refined, strict=True) if _agree(b, best))]
     agreed = sum(any(_agree(each, other) for other in reached) for each in found)
-    return Search(sorted(refined, key=_deviance), len(found), agreed)
+    return Multistart([refined.pop(k), *sorted(refined, key=_deviance)], len(found), agreed)

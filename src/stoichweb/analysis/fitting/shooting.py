@@ -27,7 +27,7 @@ from stoichweb.solvers.simulation.coordinates import encode, is_absent
 
 # The weight of a gap, against that of a residual of the same size, at each stage.
 _PENALTIES = (1.0, 5.0, 25.0)
-_EFFORT = ROUGH._replace(ftol=1e-3, evaluations=40)
+_STOPPING_RULE = ROUGH._replace(ftol=1e-3, evaluations=40)
 # A turn counts once a series has come back by this share of its range.
 _SWING = 0.35
 _LEGS_PER_TURN, _MOST_LEGS = 1.5, 200
@@ -51,7 +51,7 @@ def count_turns(series: Floats) -> int:
 
 
 @dataclass(frozen=True, eq=False)
-class Shooting:
+class MultipleShooting:
     """A fit cut into legs. Each but a run's first starts at the last point of the one before."""
 
     objective: Objective
@@ -62,7 +62,7 @@ class Shooting:
     seam: Ints
 
     @classmethod
-    def of(cls, objective: Objective) -> Shooting | None:
+    def of(cls, objective: Objective) -> MultipleShooting | None:
         """Cut the series that oscillate, if any does."""
         series = objective.predictor
         if not isinstance(series, TimeSeries):
@@ -108,7 +108,7 @@ class Shooting:
 
         for penalty in _PENALTIES:
             stage = functools.partial(rows, penalty)
-            x, _ = least_squares(stage, np.clip(x, low, high), low, high, _EFFORT)
+            x, _ = least_squares(stage, np.clip(x, low, high), low, high, _STOPPING_RULE)
         return x[:size]
 
     def cost(self, theta: Floats) -> float:
