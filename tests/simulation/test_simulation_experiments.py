@@ -102,6 +102,8 @@ def test_guilds_and_traits_go_by_their_names():
     forced = sw.simulate(model, 5, {"G": (1, 2)}, forcing={"f": lambda t: 0.003})
     plain = sw.simulate(model.replace(f=0.003), 5, {"G1": 1, "G2": 2})
     assert forced["G2"] == pytest.approx(plain["G2"], rel=1e-8)
+    with pytest.raises(KeyError, match="Choose from: f1, f2"):
+        forced["f"]
     final = sw.simulate(model, 5, events=sw.Event(1, remove="G")).final
     assert final["G1"] == final["G2"] == 0
 

@@ -190,6 +190,7 @@ def catch(above):
         (one_state(catch(lambda v: v.x > 50), initial=10), np.log(9)),
         (one_state(catch(lambda v: v.x > 50 * v.a), sw.Pool, initial=100), 5 * np.log(4 / 3)),
         (one_state(lambda v: -2 * sympy.sign(v.x - v.t), signed), 1 / 3),
+        (one_state(lambda v: 1 - sympy.Piecewise((13, v.x > 0), (0, True)), sw.Pool), 1 / 12),
     ],
 )
 def test_a_sliding_mode_is_named_with_its_remedy(model, time):

@@ -58,7 +58,7 @@ LEAST_ATOL, LEAST_ATOL_FROM_ZERO = 1e-280, 1e-100
 SHARE_OF_INFLOW = 1e-3
 # It may overshoot a bound by this many tolerances.
 OVERSHOOT = 10
-UNBOUNDED = Cause.UNBOUNDED  # until the search for cycles has moved
+
 
 DENSITY = Function(lambda z: np.exp(np.maximum(z, FLOOR)), partials=lambda x: [x], sign=1)
 
@@ -138,6 +138,11 @@ def decode_row(system: System, i: int, z: Floats) -> Floats:
     else:
         state = np.maximum(z, low)
     return state if high == math.inf else np.minimum(state, high)
+
+
+def within_bounds(system: System, z: Floats) -> Floats:
+    """Return columns of coordinates, with any overshoot of a bound taken back."""
+    return np.where(np.array(logged_states(system))[:, None], z, decode(system, z))
 
 
 class Limit(NamedTuple):
@@ -278,10 +283,9 @@ class TransformedEquations:
             if term.nonnegative:
                 value, size = substitute([node, magnitude(node)], self.state_nodes)
                 limits.append((name, Cause.NEGATIVE, value + self.slack * call(_FINITE, size)))
-        for term in self._equations.doubtful:
-            limits.append(
-                (term.text, Cause.INACCURATE, *substitute([term.margin], self.state_nodes))
-            )
+        for lossy in self._equations.doubtful:
+            (margin,) = substitute([lossy.margin], self.state_nodes)
+            limits.append((lossy.text, Cause.INACCURATE, margin))
         return [Limit(*each) for each in limits]
 
     def _is_gone(self, z: Node) -> Node:

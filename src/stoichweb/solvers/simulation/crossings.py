@@ -26,6 +26,8 @@ _OVERSHOOT = 1e-13
 _MOMENT = 1e-9
 # The step of the difference that gives a derived quantity's slope, as a share of a typical step.
 _DIFFERENCE = 1e-6
+# The step in which a level was crossed is taken again, in at most this many.
+_LAST_STEPS = 10_000
 # Newton's method may move a crossing by this share of the time that it took to get there.
 _MOST_CORRECTION = 1e-4
 
@@ -74,7 +76,7 @@ class Levels:
         gaps: Floats = (self._signs * (z[self.quantities].T - self._levels)).T
         return gaps
 
-    def arm(self, flow: Flow, elapsed: float, z: Floats) -> Bools:
+    def arm(self, flow: Flow, elapsed: float, z: Floats) -> tuple[Bools, Bools]:
         """Arm the rows that a point is before, or at and moving back from.
 
         Return the armed triggers that it is beyond, and those that it is at and moving through.
@@ -84,7 +86,8 @@ class Levels:
         slopes = self._slopes(flow, elapsed, z)[:, 0] if at_level.any() else 0.0
         self.armed |= (gaps > bands) | (at_level & (slopes > 0))
         self.armed &= self._is_trigger | (gaps >= 0)
-        return np.array([gaps < -bands, at_level & (slopes < 0)]) & self.armed & self._is_trigger
+        live = self.armed & self._is_trigger
+        return live & (gaps < -bands), live & at_level & (slopes < 0)
 
     def acted(self, rows: Bools, t: float, before: Floats, after: Floats) -> None:
         """Disarm rows whose events have acted, unless these put them back at their levels.
@@ -116,7 +119,7 @@ class Levels:
             return None
         since = float(path.elapsed[previous])
         last_step = advance(
-            flow.later(since), path.z[:, previous], np.array([elapsed - since]), method
+            flow.later(since), path.z[:, previous], np.array([elapsed - since]), method, _LAST_STEPS
         )
         return self._polished(flow, Crossing(row, elapsed, last_step.z[:, -1:].copy()), until)
 
@@ -136,7 +139,7 @@ class Levels:
         """Return how fast each gap changes along the flow."""
         rates = flow.rates(elapsed, z)
         if not self._has_derived:
-            return self._signs[:, None] * rates[self.quantities]
+            return np.asarray(self._signs[:, None] * rates[self.quantities])
         settings = flow.problem.settings
         speed = settings.rtol * np.abs(rates) / (flow.atol + flow.rtol * np.abs(z))
         h = _DIFFERENCE / np.fmax(speed.max(axis=0), 1 / settings.max_step)

@@ -87,7 +87,7 @@ class PiecewisePolynomial:
         value = 0.0
         for power in self.coefficients.T[::-1]:
             value = value * since + power[cell]
-        return np.clip(value, self.low, self.high)
+        return np.asarray(value).clip(self.low, self.high)
 
     def at_float(self, t: float) -> float:
         """The same for one time, and faster."""
@@ -102,9 +102,6 @@ class PiecewisePolynomial:
     @functools.cached_property
     def _as_lists(self) -> tuple[list[float], list[list[float]]]:
         return self.starts.tolist(), self.coefficients.tolist()
-
-
-Curve = PiecewisePolynomial  # until its importers have moved
 
 
 def resolution(times: Floats) -> float:

@@ -5,7 +5,7 @@ import contextlib
 import numpy as np
 
 from stoichweb.core.numerics.arrays import Floats, stack
-from stoichweb.solvers.simulation.coordinates import FLOOR, decode
+from stoichweb.solvers.simulation.coordinates import FLOOR, decode, within_bounds
 from stoichweb.solvers.simulation.failures import Cause, Failure
 from stoichweb.solvers.simulation.flow import Flow
 from stoichweb.solvers.simulation.lsoda import REPELLENT
@@ -116,7 +116,7 @@ def sliding(flow: Flow, path: Path) -> Failure | None:
     That is a sliding mode (Filippov 1988, Differential Equations with Discontinuous Righthand
     Sides, section 4), across which an integrator would step to and fro for ever.
     """
-    elapsed, z = float(path.elapsed[-1]), path.z[:, -1:]
+    elapsed, z = float(path.elapsed[-1]), within_bounds(flow.problem.system, path.z[:, -1:])
     t, values = flow.inputs(elapsed)
     tolerance = (flow.atol + flow.rtol * np.abs(z))[:, 0]
     size = tolerance / flow.problem.settings.rtol

@@ -112,7 +112,7 @@ class DormandPrince:
         self._h = np.clip(
             _FIRST_STEP / speed, _LEAST_FIRST_STEP * flow.span, _FIRST_STEP * flow.span
         )
-        self._h[(z[flow.deepens] == 0).any(axis=0)] = _FIRST_STEP_FROM_ZERO * flow.span
+        self._h[(z[flow.refinable] == 0).any(axis=0)] = _FIRST_STEP_FROM_ZERO * flow.span
 
         self.given_up: Bools = (margins < 0).any(axis=0) | ~np.isfinite(speed)
         self._t[self.given_up] = flow.span
@@ -128,8 +128,8 @@ class DormandPrince:
         if all(flow.equations.logged) and flow.equations.roots:
             return flow.rtol * z
         atol = flow.atol
-        if flow.deepens.any():
-            atol = np.where(flow.deepens[:, None] & (z > 0), LEAST_ATOL, atol)
+        if flow.refinable.any():
+            atol = np.where(flow.refinable[:, None] & (z > 0), LEAST_ATOL, atol)
         tolerance: Floats = atol + flow.rtol * np.maximum(np.abs(z), np.abs(new))
         return tolerance
 

@@ -36,7 +36,7 @@ _CHUNK_MEMBERS, _CHUNK_NUMBERS, _CHUNK_ALONE = 10_000, 8_000_000, 50
 _COMPILED_CHUNKS, _LEAST_COMPILED_CHUNK = 16, 256
 
 
-class _Options(TypedDict, total=False):
+class _Keywords(TypedDict, total=False):
     forcing: Forcing | None
     events: Events | None
     extinction: float | Mapping[str, float] | None
@@ -52,20 +52,20 @@ class _Options(TypedDict, total=False):
 
 @overload
 def simulate(
-    model: Batch, times: ArrayLike, initial: object = None, **options: Unpack[_Options]
+    model: Batch, times: ArrayLike, initial: object = None, **options: Unpack[_Keywords]
 ) -> BatchSimulation: ...
 @overload
-def simulate(  # type: ignore[overload-overlap]
+def simulate(
     model: Model,
     times: ArrayLike,
     initial: Mapping[str, float] | None = None,
-    **options: Unpack[_Options],
+    **options: Unpack[_Keywords],
 ) -> Simulation: ...
 @overload
 def simulate(
-    model: Model, times: ArrayLike, initial: object, **options: Unpack[_Options]
+    model: Model, times: ArrayLike, initial: object, **options: Unpack[_Keywords]
 ) -> Simulation | BatchSimulation: ...
-def simulate(  # type: ignore[misc]
+def simulate(
     model: Model | Batch,
     times: ArrayLike,
     initial: object = None,

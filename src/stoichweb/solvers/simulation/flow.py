@@ -69,7 +69,7 @@ class Flow:
         self.atol = np.full(z.shape, problem.settings.rtol)
         self.allowances = np.zeros(z.shape)
         # The states that are not in logarithms, and whose ``atol`` gives way if they get rare.
-        self.deepens = plain_populations(system) & [
+        self.refinable = plain_populations(system) & [
             i not in problem.settings.atol for i in range(len(z))
         ]
         if not all(self.equations.logged):
@@ -99,8 +99,6 @@ class Flow:
         n, limits = len(z), len(self.equations.limits)
         return Diagnostics(found[:n], found[n : n + limits], found[n + limits :])
 
-    survey = diagnostics  # until its callers have moved
-
     def too_rare(self, elapsed: Floats, z: Floats) -> Bools:
         """Tell which species the equations get wrong at some points."""
         equations = transformed_equations(self.problem.system, self.equations.absences)
@@ -123,7 +121,7 @@ class Flow:
         flow.values = values
         return flow
 
-    def deepened(self, states: Bools, z: Floats) -> "Flow":
+    def refined(self, states: Bools, z: Floats) -> "Flow":
         """Return one member's flow, with next to no absolute tolerance for some states."""
         flow = copy.copy(self)
         least = np.where(z == 0, LEAST_ATOL_FROM_ZERO, LEAST_ATOL)
@@ -215,7 +213,7 @@ class Flow:
             scale = depth * sizes[i]
             if i in problem.thresholds:  # it matters down to there, and no further
                 scale = np.minimum(scale, problem.thresholds[i])
-                self.deepens[i] &= (z[i] < problem.thresholds[i]).any()
+                self.refinable[i] &= (z[i] < problem.thresholds[i]).any()
             rtol = problem.settings.rtol
             self.atol[i] = problem.settings.atol.get(i, np.maximum(rtol * scale, LEAST_ATOL))
             self.allowances[i] = OVERSHOOT * (rtol * sizes[i] + self.atol[i])

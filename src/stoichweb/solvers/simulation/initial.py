@@ -16,7 +16,7 @@ from stoichweb.core.numerics.arrays import Columns, Floats, FrozenMap
 from stoichweb.core.sampling import with_starts
 from stoichweb.core.settings import settings_of
 from stoichweb.core.system import System, system_of
-from stoichweb.core.values import check_number, check_numbers
+from stoichweb.core.values import check_number
 from stoichweb.solvers.simulation.coordinates import ABSENT, decode, encode, logged_states
 from stoichweb.solvers.simulation.feasibility import is_feasible, made_feasible
 
@@ -114,14 +114,9 @@ def parse_starts(subject: Model | Batch, initial: object) -> Starts:
         layout = with_starts(model, given)
         if layout.shape:
             return Starts(model, given, logarithms, layout)
+        given = dict(layout.starts)
     given = {n: check_number(f"initial {n}", each, system.states[n]) for n, each in given.items()}
     return Starts(model, given, logarithms, None)
-
-
-def initial_values(model: Model, initial: object) -> dict[str, Floats]:
-    """Only until the search for cycles has moved."""
-    given, states = parse_starts(model, initial).given, system_of(model).states
-    return {n: check_numbers(n, given.get(n, x), states[n]) for n, x in model.initial.items()}
 
 
 def _by_name(system: System, initial: Any) -> Mapping[str, Any]:

@@ -11,8 +11,6 @@ from stoichweb.solvers.simulation.flow import Flow
 from stoichweb.solvers.simulation.lsoda import REPELLENT, Integration, Trouble, lsoda
 from stoichweb.solvers.simulation.paths import Path
 
-OUT_OF_STEPS = Trouble.OUT_OF_STEPS  # until the search for cycles has moved
-
 # Enough steps to follow a decline to the smallest float, and this many for each step so far.
 _REFINED_STEPS, _REFINED_PER_STEP = 50_000, 20
 # The steps of the methods but LSODA are too long to interpolate, so these points are kept of each.
@@ -22,26 +20,24 @@ _QUARTERS = np.array([0.25, 0.5, 0.75, 1.0])
 _MOST_DRIFT = 3.0
 
 
-def advance(
-    flow: Flow, z: Floats, wanted: Floats, method: str, most_steps: int | None = None
-) -> Path:
+def advance(flow: Flow, z: Floats, wanted: Floats, method: str, most_steps: int) -> Path:
     """Integrate from ``z`` to the last of some elapsed times, which may start with zero."""
     if wanted[-1] == 0:
         return Path(np.repeat(z[:, None], len(wanted), axis=1), np.zeros(1), z[:, None])
     settings = flow.problem.settings
-    path = _integrate(flow, z, wanted, method, most_steps or settings.max_steps)
-    if not flow.deepens.any():
+    path = _integrate(flow, z, wanted, method, most_steps)
+    if not flow.refinable.any():
         return path
 
     # A population that was within its absolute tolerance would come back at the wrong time.
     below = path.z[:, 1:] * settings.rtol <= flow.atol
-    unresolved = flow.deepens & below.any(axis=1) & path.z.any(axis=1)
+    unresolved = flow.refinable & below.any(axis=1) & path.z.any(axis=1)
     allowed = min(_REFINED_STEPS + _REFINED_PER_STEP * len(path.elapsed), settings.max_steps)
     paused, count = path.trouble is Trouble.OUT_OF_STEPS, path.outputs.shape[1]
     if paused:
         wanted = np.append(wanted[:count], path.elapsed[-1])
     while unresolved.any():
-        refined = _integrate(flow.deepened(unresolved, z), z, wanted, method, allowed)
+        refined = _integrate(flow.refined(unresolved, z), z, wanted, method, allowed)
         if paused and not refined.trouble:
             return replace(refined, outputs=refined.outputs[:, :count], trouble=path.trouble)
         spent = refined.trouble is Trouble.OUT_OF_STEPS and allowed == settings.max_steps
@@ -82,7 +78,7 @@ def _step_by_step(
 
     def start(t: float, z: Floats) -> tuple[scipy.integrate.OdeSolver, Floats]:
         origin = np.where(shifted, z, 0.0)
-        options = {"rtol": flow.rtol[:, 0]}
+        options: dict[str, object] = {"rtol": flow.rtol[:, 0]}
         if implicit:
             options = {"rtol": settings.rtol, "jac": lambda t, y: flow.jacobian(t, origin + y)}
         return getattr(scipy.integrate, method)(

@@ -6,10 +6,12 @@ blocks that fit in the cache.
 
 import functools
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from stoichweb.core.errors import UnknownNameError, suggest
 from stoichweb.core.expressions.codegen import Compiled
 from stoichweb.core.expressions.graph import in_order
 from stoichweb.core.expressions.kinks import IDLE, OPTION
@@ -55,14 +57,20 @@ class Outputs:
     def named(self, name: str) -> Floats:
         """Return a state, a derived quantity or a parameter."""
         system = self.problem.system
+        if name in system.states:
+            i = system.quantity_index(name)
+            return decode_row(system, i, self.z[i])
         if name in system.parameters:
             (position,) = system.parameter_indices(name)
-            return self._gathered(lambda t, z, values: values[position], 1, np.nan)[0]
-        i = system.quantity_index(name)
-        if name in system.states:
-            return decode_row(system, i, self.z[i])
-        function = _derived(system, (i - len(system.states),))
-        found = self._gathered(
+            return np.asarray(self._gathered(lambda t, z, values: values[position], 1, np.nan)[0])
+        if name not in system.derived:
+            members = system.elements.get(name, ())
+            hint = suggest(name, members or [*system.quantities, *system.parameters])
+            raise UnknownNameError(
+                f"A run of {system.name} has no single quantity {name!r}. {hint}"
+            )
+        function = _derived(system, (system.quantity_index(name) - len(system.states),))
+        found: Floats = self._gathered(
             lambda t, z, values: function(t, decode(system, z, floored=True), values)[0], 1, np.nan
         )[0]
         if system.derived[name].nonnegative:  # more than integration error would have ended the run
@@ -104,11 +112,11 @@ class Outputs:
 
     def _gathered(
         self,
-        function: Callable[[Floats, Floats, Columns], NDArray[np.number]],
+        function: Callable[[Floats, Floats, Columns], NDArray[Any]],
         rows: int,
         blank: float,
         dtype: DTypeLike = float,
-    ) -> NDArray[np.number]:
+    ) -> NDArray[Any]:
         """Evaluate ``function(t, z, parameters)`` everywhere, with a blank where a run is over."""
         found = np.empty((rows, *self.z.shape[1:]), dtype=dtype)
         with np.errstate(all="ignore"):

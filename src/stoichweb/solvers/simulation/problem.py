@@ -20,7 +20,7 @@ from stoichweb.solvers.simulation.coordinates import finite_or_zero, logged_stat
 from stoichweb.solvers.simulation.curves import PiecewisePolynomial, TooRoughError, tabulate
 from stoichweb.solvers.simulation.events import Change, Events, Trigger, changed, parse_events
 from stoichweb.solvers.simulation.forcing import Forcing, curves_of
-from stoichweb.solvers.simulation.settings import Settings, by_state, parse_settings
+from stoichweb.solvers.simulation.settings import SolverSettings, by_state, parse_settings
 
 # A term written with time is tabulated only to find its jumps and turns, so roughly will do.
 _SIGNAL_TOLERANCE = 1e-6
@@ -34,7 +34,7 @@ class Problem:
 
     system: System
     times: Floats
-    settings: Settings
+    settings: SolverSettings
     # By the position of a parameter.
     forcing: Mapping[int, PiecewisePolynomial] = field(default_factory=dict)
     # The events at given times, in order of time, and those at a density.
@@ -47,11 +47,6 @@ class Problem:
     # Extinction thresholds, by the position of a state and in its coordinate.
     thresholds: Mapping[int, float] = field(default_factory=dict)
     is_ensemble: bool = False
-
-    @classmethod
-    def of(cls, model: Model, times: Floats, max_steps: int) -> "Problem":
-        """Only until the search for cycles has moved."""
-        return _FlatProblem(system_of(model), times, Settings(1e-8, {}, 1.0, max_steps))
 
     def forced(self, values: Columns, t: float | Floats) -> Columns:
         """Return the parameters with the forced ones at their values for some times."""
@@ -123,22 +118,10 @@ class Problem:
         return stops
 
 
-@dataclass(frozen=True, eq=False)
-class _FlatProblem(Problem):
-    rtol: float = 1e-8
-    atol: Mapping[int, float] = field(default_factory=dict)
-    max_step: float = 1.0
-    max_steps: int = 1
-
-    def __post_init__(self) -> None:
-        settings = Settings(self.rtol, self.atol, self.max_step, self.max_steps)
-        object.__setattr__(self, "settings", settings)
-
-
 def parse_problem(
     model: Model,
     times: Floats,
-    settings: Settings | None = None,
+    settings: SolverSettings | None = None,
     *,
     forcing: Forcing | None = None,
     events: Events | None = None,

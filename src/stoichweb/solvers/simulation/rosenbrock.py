@@ -22,7 +22,7 @@ _STEPS_PER_INSPECTION = 20
 
 def can_run(flow: Flow) -> bool:
     """Tell whether a flow is plain enough."""
-    return not (flow.timed or flow.problem.thresholds or flow.deepens.any())
+    return not (flow.timed or flow.problem.thresholds or flow.refinable.any())
 
 
 def rosenbrock(flow: Flow, z: Floats, wanted: Floats, most_steps: int) -> tuple[Floats, Bools]:
@@ -46,7 +46,8 @@ def rosenbrock(flow: Flow, z: Floats, wanted: Floats, most_steps: int) -> tuple[
                 rates[:, keep],
                 sides[:, keep],
             )
-            members, t, following, proposed = (a[keep] for a in (members, t, following, proposed))
+            members, following = members[keep], following[keep]
+            t, proposed = t[keep], proposed[keep]
         if not members.size:
             break
         left = wanted[following] - t

@@ -22,7 +22,7 @@ LEAST_PROGRESS = 1e-3
 _ERROR_GROWTH, _LEAST_SLACK, _MOST_SLACK = 100, 1e-9, 0.03
 
 
-class Settings(NamedTuple):
+class SolverSettings(NamedTuple):
     """The numerical options of `simulate`, checked."""
 
     rtol: float
@@ -58,7 +58,7 @@ def parse_settings(
     max_step: float = math.inf,
     max_steps: int = MAX_STEPS,
     compiled: bool | None = None,
-) -> Settings:
+) -> SolverSettings:
     """Check the numerical options for a run of some duration."""
     if method is not None and method not in SCIPY_METHODS:
         raise BadValueError(f"method={method!r} is not known. {suggest(method, SCIPY_METHODS)}")
@@ -72,7 +72,7 @@ def parse_settings(
         raise BadValueError(f"method={method!r} is SciPy's, so it can't be compiled. Drop one.")
     if compiled:
         require("numba")
-    return Settings(
+    return SolverSettings(
         float(rtol),
         {} if atol is None else by_state("atol", atol, system, tuple(system.states)),
         min(_positive("max_step", max_step, finite=False), duration / _FEWEST_STEPS),

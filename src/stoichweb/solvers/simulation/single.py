@@ -12,7 +12,7 @@ import numpy as np
 
 from stoichweb.core.numerics.arrays import Bools, Floats
 from stoichweb.solvers.simulation import diagnosis
-from stoichweb.solvers.simulation.coordinates import decode, zero_coordinates
+from stoichweb.solvers.simulation.coordinates import within_bounds, zero_coordinates
 from stoichweb.solvers.simulation.crossings import Levels
 from stoichweb.solvers.simulation.curves import resolution
 from stoichweb.solvers.simulation.events import Change, apply
@@ -227,7 +227,7 @@ class _SingleRun:
             self._crossed_at = self._t
             self._spent, self._since = 0, self._t
             if row < len(self.problem.triggers):
-                due = levels.arm(flow, elapsed, self._z).any(axis=0)
+                due = np.logical_or(*levels.arm(flow, elapsed, self._z))
                 due[row] = True
                 self._trigger(levels, due, flow, elapsed)
             else:
@@ -255,6 +255,7 @@ class _SingleRun:
                 return path, method, blame
             second, its_failure = self._attempt(flow, wanted, "Radau")
             if its_failure or not second.trouble or second.elapsed[-1] > path.elapsed[-1]:
+                self._spent += path.steps
                 path, failure, method = second, its_failure, "Radau"
                 self.record.methods[0] = METHODS.index(method)
         return path, method, failure or self._stalled(flow, path, stretch)
@@ -297,8 +298,7 @@ class _SingleRun:
             name = problem.system.quantities[triggers[0].quantity]
             raise self._fail(Failure(self._t, name, Cause.CHATTER, self._z[:, 0]))
 
-        plain = ~np.array(flow.equations.logged)  # at a level on a bound, they are just past it
-        self._z[plain] = decode(problem.system, self._z)[plain]
+        self._z = within_bounds(problem.system, self._z)  # or a level on a bound would break it
         before = levels.gaps(flow, elapsed, self._z)[:, 0]
         changes = [change for trigger in triggers for change in trigger.changes]
         self.record.crossings.setdefault(0, []).extend((self._t, each.event) for each in triggers)

@@ -1,7 +1,7 @@
 """Which option of each minimum is the least, and when that changes."""
 
-import copy
 import itertools
+import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -104,7 +104,7 @@ class SwitchLog:
         self._found: list[Switch] = []
         self._current: dict[int, int] = {}
         self._waiting: list[tuple[Flow, Path, float]] = []
-        self._points = 0
+        self._points, self._lock = 0, threading.Lock()
 
     def follow(self, flow: Flow, path: Path, until: float) -> None:
         """Take in a path up to an elapsed time."""
@@ -122,11 +122,10 @@ class SwitchLog:
         self.follow(flow, Path(z[:, :0], t - t[0], z.copy()), flow.span)
 
     def switches(self) -> list[Switch]:
-        """Return all so far. This changes nothing, so that threads can share a result."""
-        log = copy.copy(self)
-        log._found, log._current = list(self._found), dict(self._current)
-        log._search_waiting()
-        return log._found
+        """Return all so far."""
+        with self._lock:  # threads may share a result
+            self._search_waiting()
+        return self._found
 
     def _search_waiting(self) -> None:
         with np.errstate(all="ignore"):
