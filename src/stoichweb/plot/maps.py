@@ -53,13 +53,14 @@ def regime_map(
 
     Parameters
     ----------
-    result : BatchSteadyState, BatchEquilibria, BatchLongRun, BatchTrophicIndices or BatchSensitivities
-        For a grid of two parameters. The first is on the horizontal axis. A map of equilibria
-        also names the one neutral state of a cell that has no stable one.
+    result : BatchResult
+        From `steady_state`, `equilibria`, `long_run`, `trophic_indices` or `sensitivities`, for a
+        grid of two parameters. The first is on the horizontal axis. A map of equilibria also
+        names the one neutral state of a cell that has no stable one.
     name : str or (str, str), optional
         "regime" (the stable community and what limits it), "community" (the species alone), "kind"
-        for the long run, or "case" for indices. The default is "regime" or "case". Any one name that `gradient`
-        takes gives a map of its values, with a colour bar.
+        for the long run, or "case" for indices. The default is "regime" or "case". Any one name
+        that `gradient` takes gives a map of its values, with a colour bar.
     boundaries : Boundaries, optional
         From `stoichweb.boundaries`, for the same model and parameters. The curves that bound a
         stable state are drawn on top.
