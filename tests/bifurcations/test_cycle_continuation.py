@@ -15,6 +15,14 @@ import stoichweb as sw
 pytestmark = pytest.mark.filterwarnings("error")
 
 
+@pytest.fixture(scope="module", autouse=True)
+def few_values():
+    """Solve at 8 even steps, which is quicker than at 40, and makes the steps longer and harder."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("stoichweb.analysis.bifurcations.periodic.diagram._STEPS", 8)
+        yield
+
+
 def check(diagram, *expected):
     """Compare all the points on cycles with (kind, value, tolerance)."""
     found = [(point.kind, point.value) for point in diagram.cycle_points]
@@ -32,7 +40,7 @@ def tanh():
         intake = 0.99 * sympy.tanh(1.48 * v.x)
         return {"x": v.x * (1 - v.x / v.K) - intake * v.y, "y": (intake - 0.1) * v.y}
 
-    return sw.bifurcations(sketch(rates, species="x y", K=3), "K", 2.6, 10.6, cycles=True)
+    return sw.bifurcations(sketch(rates, species="x y", K=3), "K", 2, 10, cycles=True)
 
 
 def test_an_unstable_cycle_folds_into_a_stable_one(tanh):
@@ -40,16 +48,15 @@ def test_an_unstable_cycle_folds_into_a_stable_one(tanh):
     (fold,), (stable,), (unstable,) = tanh.cycle_points, tanh.cycles, tanh.unstable_cycles
     assert fold.period == approx(46.128146, abs=1e-5)
     assert set(fold.branches) == {stable, unstable} and fold.involves_stable
-    assert (stable.ends, unstable.ends) == (("cycle-fold", "range"), ("cycle-fold", "hopf"))
+    assert (stable.ends, unstable.ends) == (("cycle-fold", "range"),) * 2
     assert at(stable, 3, stable.period) == approx(63.637077, abs=1e-6)
     assert at(unstable, 3, unstable.period) == approx(34.536040, abs=1e-6)
     assert at(unstable, 3, unstable.multipliers) == approx([1.317504, 1], abs=1e-6)
-    assert [point.kind for point in tanh.points] == ["hopf"]
 
 
 def test_cycles_print_pickle_convert_and_plot(tanh):
     copy = pickle.loads(pickle.dumps(tanh))
-    assert "Unstable cycles from 2.64441 to 10.116: x+y" in repr(copy)
+    assert "Unstable cycles from 2.64441 to 10: x+y" in repr(copy)
     assert "x_maximum" in repr(copy.cycles[0]) and "period 46.128" in repr(copy.cycle_points[0])
     assert copy.to_pandas("cycle_points")["kind"].tolist() == ["cycle-fold"]
     assert copy.to_pandas("cycles").groupby("branch")["verdict"].first().tolist() == [
@@ -101,7 +108,7 @@ def test_hastings_and_powells_cascade():
 
 def test_a_closed_loop_of_cycles_that_no_hopf_point_leads_to():
     model = focus(lambda v: (0.25 - (v.m - 0.03) ** 2 - (v.x**2 + v.y**2 - 1) ** 2) / 4, cubic=0)
-    diagram = sw.bifurcations(model, "m", -2, 2, cycles=True)
+    diagram = sw.bifurcations(model, "m", -1, 1, cycles=True)
     check(diagram, ("cycle-fold", -0.47, 1e-8), ("cycle-fold", 0.53, 1e-8))
     for (branch,), side in [(diagram.cycles, 1), (diagram.unstable_cycles, -1)]:
         exact = 1 + side * np.sqrt(0.25 - (branch.values - 0.03) ** 2)

@@ -15,8 +15,8 @@ from stoichweb.core.extras import require
 from stoichweb.core.model import Model
 from stoichweb.core.numerics.arrays import Floats, Strings
 from stoichweb.core.system import system_of
-from stoichweb.plot.batches import BATCH_RESULTS, BatchResults, series_of
-from stoichweb.plot.canvas import axes, check_kind, fill_key, finish, key
+from stoichweb.plot.batches import BATCH_RESULTS, BatchResults, batch_of, series_of
+from stoichweb.plot.canvas import Style, axes, check_kind, fill_key, finish, key
 from stoichweb.plot.colours import GREY, INK, PALE, fills, state_colours
 from stoichweb.plot.diagrams import kind_name, marker
 from stoichweb.plot.labels import axis_label, regime_label, symbol
@@ -80,7 +80,7 @@ def regime_map(
     'total nutrient, $S$ (µg P/L)'
     """
     check_kind(result, BatchResults, "regime_map", BATCH_RESULTS)
-    batch = result.batch
+    batch = batch_of(result)
     if len(batch.shape) != 2 or min(batch.shape) < 2:
         raise BadValueError(
             f"A map needs a grid of two parameters with several values each, not shape "
@@ -232,7 +232,7 @@ def _draw_curves(
         x, y = curve[plane[0]], curve[plane[1]]
         colour, stable = colours.get(curve.species or "", INK), curve.involves_stable
         if (stable[1:] & stable[:-1]).any():
-            look = {"color": colour, "linestyle": _DASHES.get(curve.kind, _OTHER_DASH)}
+            look: Style = {"color": colour, "linestyle": _DASHES.get(curve.kind, _OTHER_DASH)}
             (line,) = ax.plot(x, np.where(stable, y, np.nan), gid=curve.kind, zorder=3, **look)
             line.set_path_effects([halo])
             key(ax, _curve_name(curve), **look)

@@ -18,6 +18,8 @@ _BEND, _SLACK = 0.4, 1e-3
 _DIP = 0.8
 # States this close, relatively, are continuous whatever their slopes.
 _UNMOVED = 1e-9
+# Equilibria this close, relatively, are not followed nearer for the sake of a dip.
+_CROWDED = 3e-4
 _TINY = np.finfo(float).tiny
 
 
@@ -82,8 +84,15 @@ class Links:
         shift = -0.5 * ((p1 - p0) + slope / bend)
         hidden = (bend > 0) & (shift > p0 - p1) & (shift < p2 - p1)
         hidden &= f1 - bend * shift**2 < _DIP * least
-        at = self.position[middle[((sunken | hidden) & (least > 0)).any(axis=0)]]
+        dipping = middle[((sunken | hidden) & (least > 0)).any(axis=0)]
+        at = self.position[[i for i in dipping if not self._is_crowded(i)]]
         return np.concatenate([at - 1, at, self.position[self._bridged]])
+
+    def _is_crowded(self, i: int) -> bool:
+        """Say whether a sample all but coincides with another, so that their meeting is its dip."""
+        states = self.samples.states
+        gaps = np.abs(states[:, self.position == self.position[i]] - states[:, [i]])
+        return bool((gaps <= _CROWDED * np.abs(states[:, [i]])).all(axis=0).sum() > 1)
 
     @functools.cached_property
     def chains(self) -> list[Ints]:

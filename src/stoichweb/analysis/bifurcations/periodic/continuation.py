@@ -33,9 +33,10 @@ SHRUNK, LOST, TURNED, JOINED = "equilibrium", "lost", "turned", "joined"
 FIRST_STEP, _LONGEST, _SHORTEST, _CORNER = 5e-3, 0.25, 1e-7, 1e-4
 # A step is too long if the tangent turns by more than this, in radians.
 _TURN = 0.35
+_OVERSHOOT = 1.5
 _MOST_STEPS = 500
 # A cycle has all but vanished at this amplitude, if it was once many times larger.
-_TINY, _SHRINKAGE = 8e-3, 10
+_TINY, _SHRINKAGE = 4e-3, 10
 # A species is lost once it has fallen to this share of its peak, and the value has all but stopped.
 _TRACE = 1e-4
 # Where a branch ends on another, a multiplier is at least this close to 1.
@@ -59,6 +60,8 @@ class Continuation:
         self.path: list[Cycle | CycleSpecialPoint] = [first]
         self.cycles = [first]
         self._obstacle = STALLED
+        # Half the second derivative of the branch, by arclength.
+        self._bend: Floats | float = 0.0
 
     def run(self, step: float, budget: int) -> str:
         """Follow the branch until it ends, or the shooting's work reaches a budget."""
@@ -71,22 +74,25 @@ class Continuation:
                 break
             step = min(step, _room_to_shrink(last))
             cycle = self._step(last, step)
-            returns = cycle is not None and _returns(last, cycle, signs[0])
+            returns = cycle is not None and _returns(last, cycle, signs)
             if returns and step <= FIRST_STEP:
                 return TURNED
             if cycle is None or returns:
-                step /= 3
+                step, self._bend = step / 3, 0.0
                 if step < _SHORTEST:
                     return self._obstacle
                 continue
             self.path += [*points_between(last, cycle, signs), cycle]
             self.cycles.append(cycle)
-            signs = np.where(signs_of(cycle) != 0, signs_of(cycle), signs)
-            if ending := self._ending(cycle, has_left_neutral=bool(signs[0])):
+            signs = np.where(now := signs_of(cycle), now, signs)
+            if ending := self._ending(
+                cycle, has_left_neutral=bool(signs[: len(cycle.multipliers)].all())
+            ):
                 return ending
-            is_easy = cycle.iterations <= 2 and _turn(last, cycle) < _TURN / 2
-            step = min(step * (2 if is_easy else 1.2 if cycle.iterations <= 3 else 0.7), _LONGEST)
-            last = decided(self.shooting.adapted(cycle))
+            step = _next_step(last, cycle, step)
+            adapted = self.shooting.adapted(cycle)
+            self._bend = _bend(last, cycle) if adapted is cycle else 0.0
+            last = decided(adapted)
         return BUDGET
 
     def _is_leaving(self, cycle: Cycle) -> bool:
@@ -98,12 +104,13 @@ class Continuation:
     def _step(self, last: Cycle, step: float) -> Cycle | None:
         """Return the next cycle, or None if the step was too long."""
         self._obstacle = STALLED
-        move = step * last.direction
-        cycle = self._land(last, move)
+        move = step * (last.direction + step * self._bend)
+        cycle = self._land(last, move, step**2 * self._bend)
         if cycle is None and self._targets[0] <= last.value + move[-1] <= self._targets[-1]:
             cycle = self._correct(last, move)
             if cycle:
-                cycle = self._land(last, cycle.segments.unknowns - last.segments.unknowns) or cycle
+                chord = cycle.segments.unknowns - last.segments.unknowns
+                cycle = self._land(last, chord, 0.0) or cycle
         if cycle is None or not self._targets[0] <= cycle.value <= self._targets[-1]:
             return None
         steps = cycle.orbit.steps
@@ -112,15 +119,18 @@ class Continuation:
             return None
         return cycle
 
-    def _land(self, last: Cycle, move: Floats) -> Cycle | None:
-        """Go only as far as the first target, if a move passes one."""
+    def _land(self, last: Cycle, move: Floats, curved: Floats | float) -> Cycle | None:
+        """Go only as far as the first target that a move passes. Part of it is ``curved``."""
         shares = (self._targets - last.value) / move[-1]
         is_apart = np.abs(self._targets - last.value) * last.weights[-1] > _SHORTEST / 2
         passed = np.flatnonzero((shares > 0) & (shares <= 1) & is_apart)
         if not passed.size:
             return None
         first = passed[shares[passed].argmin()]
-        return self._correct(last, shares[first] * move, float(self._targets[first]))
+        target, straight = float(self._targets[first]), move - curved
+        a, b, c = (move - straight)[-1], straight[-1], target - last.value
+        share = 2 * c / (b + math.copysign(math.sqrt(max(b * b + 4 * a * c, 0)), c))
+        return self._correct(last, share * (straight + share * curved), target)
 
     def _correct(self, last: Cycle, move: Floats, target: float | None = None) -> Cycle | None:
         guess = last.segments.at(last.segments.unknowns + move)
@@ -167,14 +177,36 @@ class Continuation:
             return None
         if (np.abs(cycle.bounds - window[0].bounds) > _SETTLED_SHAPE * cycle.sizes).any():
             return None
-        precision = _REMAINDER * change + 100 * RTOL * abs(cycle.value)
+        precision = _REMAINDER * change + 10 * RTOL * abs(cycle.value)
         self.path.append(CycleSpecialPoint(INFINITE_PERIOD, cycle.value, precision, cycle))
         return INFINITE_PERIOD
 
 
-def _returns(last: Cycle, cycle: Cycle, side_of_one: float) -> bool:
+def _length(a: Cycle, b: Cycle) -> float:
+    return float(np.linalg.norm((b.segments.unknowns - a.segments.unknowns) * a.weights))
+
+
+def _next_step(last: Cycle, cycle: Cycle, step: float) -> float:
+    """Lengthen an easy step, but not far past a test's predicted zero, lest it cross twice."""
+    is_easy = cycle.iterations <= 2 and _turn(last, cycle) < _TURN / 2
+    step *= 2 if is_easy else 1.2 if cycle.iterations <= 3 else 0.7
+    before, now = last.tests, cycle.tests
+    ahead = _length(last, cycle) * now / (before - now)
+    room = _OVERSHOOT * ahead[ahead > 0].min(initial=np.inf)
+    return min(step, _LONGEST, max(room, FIRST_STEP))
+
+
+def _bend(a: Cycle, b: Cycle) -> Floats | float:
+    """Return half the change in direction by arclength, or nothing after a corner."""
+    if not 0 < _turn(a, b) < _TURN:
+        return 0.0
+    scale = np.linalg.norm(a.direction * b.weights)
+    return np.asarray((b.direction - a.direction / scale) / (2 * scale * _length(a, b)))
+
+
+def _returns(last: Cycle, cycle: Cycle, signs: Floats) -> bool:
     """Say whether a step turns back where a multiplier only touches 1: on the parent branch."""
-    touches = side_of_one * signs_of(cycle)[0] >= 0 and _is_near_one(cycle)
+    touches = (signs * signs_of(cycle) >= 0).all() and _is_near_one(cycle)
     return touches and course_of(last) * course_of(cycle) < 0
 
 

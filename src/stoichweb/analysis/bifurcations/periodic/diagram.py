@@ -17,7 +17,7 @@ from stoichweb.analysis.bifurcations.periodic.points import (
     stability_of,
 )
 from stoichweb.analysis.bifurcations.periodic.results import CycleBranch, CyclePoint
-from stoichweb.analysis.bifurcations.periodic.shooting import RTOL, Cycle, MultipleShooting
+from stoichweb.analysis.bifurcations.periodic.shooting import Cycle, MultipleShooting
 from stoichweb.analysis.bifurcations.results import BifurcationPoint, Branch, states_of
 from stoichweb.analysis.cycles.results import ByQuantity
 from stoichweb.analysis.cycles.search import Fate, search
@@ -30,8 +30,10 @@ from stoichweb.solvers.simulation.coordinates import encode
 _STEPS = 40
 # Where an attractor is known, others are looked for at one of those values in this many.
 _STRIDE = 6
-# Integrator steps for each simulation that looks for a cycle.
-_SEARCH_BUDGET = 20_000
+# The steps and the tolerance of each simulation that looks for a cycle.
+_SEARCH_BUDGET, _SEARCH_RTOL = 20_000, 1e-7
+# The period that such a simulation gives is good to this.
+_SAME_PERIOD = 1e-4
 # Zero is often singular, so a range that ends there is followed only to this share of its width.
 _SHORT_OF_ZERO = 1e-4
 _UNEXPLAINED = "unexplained"
@@ -57,6 +59,9 @@ def cycles_along(
     found.follow_hopf_points()
     found.follow_offshoots(all_of_them=False)
     for z, period, value in _simulated(found, targets, thorough, branches):
+        alike = found.attracting(value, found.shooting.field(value).states(z[:, None])[:, 0])
+        if any(abs(each.period / period - 1) < _SAME_PERIOD for each in alike):
+            continue
         if cycle := starts.through(found.shooting, z, period, value):
             found.follow_through(cycle)
             found.follow_offshoots(all_of_them=False)
@@ -72,9 +77,8 @@ def _values(axis: Axis, points: Sequence[BifurcationPoint]) -> tuple[Floats, Flo
     edges = np.unique([axis.low, axis.high, *(point.value for point in points)])
     for end, inner in [(0, 1), (-1, -2)]:
         if even[end] == 0:
-            even[end] = min(_SHORT_OF_ZERO * np.ptp(even), abs(edges[inner]) / 2) * np.sign(
-                even[inner]
-            )
+            distance = min(_SHORT_OF_ZERO * np.ptp(even), abs(edges[inner]) / 2)
+            even[end] = np.copysign(distance, even[inner])
     middles = (edges[:-1] + edges[1:]) / 2
     thorough = np.concatenate([even[_STRIDE // 2 :: _STRIDE], even[[0, -1]][edges[[0, -1]] != 0]])
     is_short = np.diff(edges) < _STRIDE * np.ptp(even) / _STEPS
@@ -95,35 +99,41 @@ def _simulated(
 ) -> Iterator[tuple[Floats, float, float]]:
     """Yield a point, the period and the value of each cycle on which a simulation settles.
 
-    The runs start from the model's own initial state, and beside its unstable equilibria.
+    The runs start from the model's own initial state, and beside those of its unstable equilibria
+    that no known attracting cycle surrounds.
     """
     shooting, values, states = found.shooting, [], []
     along = [(each.verdict, each.values, states_of(each)) for each in branches]
     for value in targets[targets != 0].tolist():
         here = [each for each in along if each[1][0] <= value <= each[1][-1]]
-        is_settled = any(verdict == "stable" for verdict, _, _ in here) or found.attracts_at(value)
+        is_settled = any(verdict == "stable" for verdict, _, _ in here) or found.attracting(value)
         if value in thorough or not (is_settled or value == targets[0]):
-            unstable = [each[1:] for each in here if each[0] == "unstable"]
-            states += [[np.interp(value, at, row) for row in rows] for at, rows in unstable]
+            unstable = [
+                np.array([np.interp(value, at, row) for row in rows])
+                for verdict, at, rows in here
+                if verdict == "unstable"
+            ]
+            unstable = [each for each in unstable if not found.attracting(value, each)]
+            states += unstable
             values += [value] * len(unstable)
     at = thorough[thorough != 0]
     z = encode(shooting.system, np.tile(default_start(shooting.model)[:, None], len(at)))
     if values:
         owners, beside = beside_each(shooting.field(np.array(values)), np.array(states).T)
         z, at = np.hstack([z, beside]), np.append(at, np.array(values)[owners])
-    outcomes = search(shooting.field(at), z, rtol=RTOL, budget=_SEARCH_BUDGET)
+    outcomes = search(shooting.field(at), z, rtol=_SEARCH_RTOL, budget=_SEARCH_BUDGET)
     for i in np.flatnonzero(outcomes.found == Fate.CYCLE):
         yield outcomes.z[:, i], float(outcomes.period[i]), float(at[i])
 
 
-class _Piece(NamedTuple):
+class _Stretch(NamedTuple):
     """Cycles of one verdict, in order of value, and what lies beyond each end."""
 
     cycles: list[Cycle]
     ends: tuple[Station, Station]
 
 
-def _pieces(path: list[Station]) -> Iterator[_Piece]:
+def _stretches(path: list[Station]) -> Iterator[_Stretch]:
     """Cut a path at its points, and wherever its stability changes without one."""
     marks = [i for i, station in enumerate(path) if not isinstance(station, Cycle)]
     for a, b in itertools.pairwise(marks):
@@ -135,27 +145,27 @@ def _pieces(path: list[Station]) -> Iterator[_Piece]:
                 run, first, last = run[::-1], last, first  # noqa: PLW2901
             # Where the period explodes, the value can change by less than its error.
             highest = np.maximum.accumulate([each.value for each in run])
-            yield _Piece(
+            yield _Stretch(
                 [*itertools.compress(run, np.diff(highest, prepend=-np.inf))], (first, last)
             )
 
 
 def _results(found: CycleSearch) -> DiagramCycles:
     shooting, axis = found.shooting, found.shooting.axis
-    pieces = [piece for path in found.paths for piece in _pieces(path)]
-    pieces.sort(key=lambda piece: (piece.cycles[0].value, piece.cycles[0].period))
+    stretches = [stretch for path in found.paths for stretch in _stretches(path)]
+    stretches.sort(key=lambda stretch: (stretch.cycles[0].value, stretch.cycles[0].period))
     special = sorted(found.points, key=lambda point: point.value)
     special = [each for each in special if axis.is_inside(each.value, each.precision)]
     readings = _read(
-        shooting, [*(c for p in pieces for c in p.cycles), *(p.cycle for p in found.points)]
+        shooting, [*(c for p in stretches for c in p.cycles), *(p.cycle for p in found.points)]
     )
-    branches = [_branch(shooting, piece, readings) for piece in pieces]
+    branches = [_branch(shooting, stretch, readings) for stretch in stretches]
     points = [
         _point(
             shooting,
             point,
             readings,
-            [b for b, p in zip(branches, pieces, strict=True) if point in p.ends],
+            [b for b, p in zip(branches, stretches, strict=True) if point in p.ends],
         )
         for point in special
     ]
@@ -164,7 +174,7 @@ def _results(found: CycleSearch) -> DiagramCycles:
         values = [each.value for each in path if isinstance(each, Cycle)]
         gaps += [(values[i], end) for i in (0, -1) if isinstance(end := path[i], str)]
     gaps += [
-        (each.cycles[0].value, _UNEXPLAINED) for each in pieces if each.ends[0] == _UNEXPLAINED
+        (each.cycles[0].value, _UNEXPLAINED) for each in stretches if each.ends[0] == _UNEXPLAINED
     ]
     return DiagramCycles(tuple(branches), tuple(points), *_doubts(shooting, gaps))
 
@@ -201,7 +211,6 @@ class _Reading(NamedTuple):
     lowest: Floats
     highest: Floats
     mean: Floats
-    multipliers: Floats
 
 
 def _read(shooting: MultipleShooting, cycles: list[Cycle]) -> dict[Cycle, _Reading]:
@@ -212,11 +221,7 @@ def _read(shooting: MultipleShooting, cycles: list[Cycle]) -> dict[Cycle, _Readi
     readings = {}
     for group in groups.values():
         orbits = shooting.orbits([each.segments for each in group])
-        parts = (
-            *(each.T for each in orbits.extremes(rounds=2)[:2]),
-            orbits.means.T,
-            orbits.multipliers,
-        )
+        parts = (each.T for each in (*orbits.extremes(rounds=1)[:2], orbits.means))
         readings.update({cycle: _Reading(*own) for cycle, *own in zip(group, *parts, strict=True)})
     return readings
 
@@ -227,19 +232,19 @@ def _present(shooting: MultipleShooting, cycle: Cycle) -> tuple[str, ...]:
 
 
 def _branch(
-    shooting: MultipleShooting, piece: _Piece, readings: dict[Cycle, _Reading]
+    shooting: MultipleShooting, stretch: _Stretch, readings: dict[Cycle, _Reading]
 ) -> CycleBranch:
-    names, cycles = shooting.system.quantities, piece.cycles
-    *by_name, multipliers = map(np.array, zip(*(readings[each] for each in cycles), strict=True))
+    names, cycles = shooting.system.quantities, stretch.cycles
+    by_name = map(np.array, zip(*(readings[each] for each in cycles), strict=True))
     lowest, highest, mean = (ByQuantity(zip(names, each.T, strict=True)) for each in by_name)
     outline = [(each.value, *readings[each][:2]) for each in cycles]
-    for place, end in zip((0, len(cycles) + 1), piece.ends, strict=True):
+    for place, end in zip((0, len(cycles) + 1), stretch.ends, strict=True):
         if isinstance(end, CycleSpecialPoint):
             outline.insert(place, (end.value, *readings[end.cycle][:2]))
         elif isinstance(end, BifurcationPoint):
             at_rest = np.array([end.equilibrium[name] for name in names])
             outline.insert(place, (end.value, at_rest, at_rest))
-    first, last = (_reason(end) for end in piece.ends)
+    first, last = (_reason(end) for end in stretch.ends)
     return CycleBranch(
         shooting.model,
         shooting.axis.name,
@@ -248,11 +253,12 @@ def _branch(
         lowest,
         highest,
         mean,
-        multipliers,
         "stable" if stability_of(cycles[0]) > 0 else "unstable",
         _present(shooting, cycles[0]),
         (first, last),
         tuple(map(np.array, zip(*outline, strict=True))),
+        shooting,
+        tuple(each.segments for each in cycles),
     )
 
 

@@ -23,7 +23,6 @@ from stoichweb.analysis.bifurcations.periodic.points import (
     INFINITE_PERIOD,
     PERIOD_DOUBLING,
     CycleSpecialPoint,
-    noise_of,
     stability_of,
 )
 from stoichweb.analysis.bifurcations.periodic.shooting import Cycle, MultipleShooting
@@ -119,8 +118,10 @@ class CycleSearch:
                         return True
         return False
 
-    def attracts_at(self, value: float) -> bool:
-        return any(stability_of(each) > 0 for each in self._cycles_at(value))
+    def attracting(self, value: float, state: Floats | None = None) -> list[Cycle]:
+        """Return the attracting cycles at a value, or those whose ranges hold some state."""
+        found = [each for each in self._cycles_at(value) if stability_of(each) > 0]
+        return [each for each in found if state is None or _holds(each, state)]
 
     def _cycles_at(self, value: float) -> list[Cycle]:
         stations = itertools.chain.from_iterable(self.paths)
@@ -203,8 +204,15 @@ def _state_of(point: BifurcationPoint) -> Floats:
     return np.array(list(point.equilibrium.state.values()))
 
 
+def _holds(cycle: Cycle, state: Floats) -> bool:
+    is_within = np.abs(state - state.clip(*cycle.bounds)) < _SAME * cycle.sizes
+    return bool(
+        is_within.all() and ((state > 0) == (cycle.bounds[1] > 0))[cycle.shooting.logged].all()
+    )
+
+
 def _may_attract(point: CycleSpecialPoint) -> bool:
-    return bool(np.abs(point.cycle.multipliers).max() < 1 + _BESIDE + noise_of(point.cycle))
+    return bool(np.abs(point.cycle.multipliers).max() < 1 + _BESIDE)
 
 
 def _distance(a: Cycle, b: Cycle, laps: int = 1, among: Iterable[bool] | None = None) -> float:

@@ -1,4 +1,4 @@
-"""The points at which a cycle changes its character: zeros of test functions of its multipliers.
+"""The points at which a cycle changes its character: where a multiplier has modulus 1.
 
 References
 ----------
@@ -16,17 +16,11 @@ CYCLE_FOLD, PERIOD_DOUBLING, TORUS = "cycle-fold", "period-doubling", "torus"
 CYCLE_TRANSCRITICAL, CYCLE_PITCHFORK = "cycle-transcritical", "cycle-pitchfork"
 INFINITE_PERIOD = "infinite-period"
 
-# The rows of `tests_of`. After them comes one for the invasion of each state.
-_AT_ONE, _AT_MINUS_ONE, _ON_CIRCLE, INVASIONS = range(4)
-# A test function has no sign below this. On a small cycle, integration error adds to it.
-_NOISE = 100 * RTOL
-# Beside a multiplier this large, rounding hides those near the unit circle.
-_SWAMPING = 1e10
-# The parameter's share of the tangent has no sign below this.
-_STILL = 1e-7
-# A test function may be wrong by this many times the last correction of its cycle.
-_SAFETY = 300
-_ON_UNIT_CIRCLE = 1e-4
+# A test function has no sign below this, plus this many times the errors of its cycle.
+_NOISE, _SAFETY = 20 * RTOL, 30
+# At a located point, the critical multiplier is this close to the unit circle.
+_CRITICAL = 1e-4
+# A point is located once its test function, or its bracket, is below this.
 _LOCATED, _ITERATIONS = 1e-8, 30
 
 
@@ -42,94 +36,60 @@ class CycleSpecialPoint:
     invaders: tuple[int, ...] = ()
 
 
-def tests_of(cycle: Cycle) -> Floats:
-    """Return the test functions, each within ±1. One that can't be told is NaN."""
-    multipliers = cycle.multipliers
-    pairs = np.outer(multipliers, multipliers)[np.triu_indices(len(multipliers), 1)]
-    tests = [_nearest(multipliers - 1), _nearest(multipliers + 1), _nearest(pairs - 1)]
-    if len(multipliers) == 1:  # in a plane it is positive, however small
-        tests[_AT_MINUS_ONE] = 1
-    elif np.abs(multipliers).max() > _SWAMPING:
-        tests = [np.nan] * 3
-    return np.append(tests, np.tanh(growth_of_absent(cycle)))
-
-
-def _nearest(factors: Floats) -> float:
-    """Return the least factor's size with the sign of their product, which can't underflow."""
-    sign = np.sign(factors.real).prod()  # conjugates come in pairs
-    return float(sign * np.tanh(np.abs(factors).min(initial=np.inf)))
-
-
-def growth_of_absent(cycle: Cycle) -> Floats:
-    """Return the logarithm of the factor by which each absent state grows in a period, or NaN."""
-    if cycle.segments.moving.all():
-        return np.full(len(cycle.segments.moving), np.nan)
-    return np.where(cycle.segments.moving, np.nan, cycle.orbit.invasion_rates[:, 0] * cycle.period)
-
-
 def decided(cycle: Cycle) -> Cycle:
     """Return a cycle that is solved well enough for the signs of its test functions."""
-    return (
-        cycle.sharpened() if (np.abs(tests_of(cycle)) < _SAFETY * cycle.correction).any() else cycle
-    )
-
-
-def noise_of(cycle: Cycle) -> float:
-    return _NOISE * (1 + 0.1 / cycle.amplitude)
+    error = _SAFETY * (cycle.correction + cycle.skew)
+    return cycle.sharpened() if (np.abs(cycle.tests) < 3 * error).any() else cycle
 
 
 def signs_of(cycle: Cycle) -> Floats:
     """Return the sign of each test function, or 0."""
-    tests = tests_of(cycle)
-    return np.where(np.abs(tests) > noise_of(cycle), np.sign(tests), 0)
+    noise = _NOISE * (1 + 0.1 / cycle.amplitude) + _SAFETY * min(cycle.skew, 1)
+    return np.where(np.abs(cycle.tests) > noise, np.sign(cycle.tests), 0)
 
 
 def stability_of(cycle: Cycle) -> int:
     """Return 1 if a cycle attracts and can't be invaded, -1 if it doesn't, and 0 if in doubt."""
-    growth = max(
-        np.abs(cycle.multipliers).max() - 1, *np.nan_to_num(growth_of_absent(cycle), nan=-1)
-    )
-    return 0 if abs(growth) <= noise_of(cycle) else -int(np.sign(growth))
+    return -int(signs_of(cycle)[~np.isnan(cycle.tests)].max())
 
 
 def course_of(cycle: Cycle) -> int:
     """Return whether the parameter rises (1) or falls (-1) along the branch, or 0."""
     share = cycle.direction[-1] * cycle.weights[-1]
-    return int(np.sign(share)) if abs(share) > _STILL + noise_of(cycle) else 0
+    return int(np.sign(share)) if abs(share) > _NOISE * (1 + 0.1 / cycle.amplitude) else 0
 
 
 def points_between(a: Cycle, b: Cycle, signs: Floats) -> list[CycleSpecialPoint]:
     """Return the points in one step, in order. ``signs`` are the last that were not zero."""
     found: list[CycleSpecialPoint] = []
-    turns = course_of(a) * course_of(b)
-    for row in np.flatnonzero(signs * signs_of(b) < 0).tolist():
-        if row - INVASIONS in (i for point in found for i in point.invaders):
-            continue
+    turns, count = course_of(a) * course_of(b), len(a.multipliers)
+    crossed = signs * signs_of(b) < 0
+    while crossed.any():
+        row = int(crossed.argmax())
         cycle, precision = _locate(a, b, row)
-        invaders: tuple[int, ...] = ()
-        if row >= INVASIONS:  # life stages share one rate, and invade together
-            growth = growth_of_absent(cycle)
-            invaders = tuple(np.flatnonzero(growth == growth[row - INVASIONS]).tolist())
-            kind = CYCLE_TRANSCRITICAL
-        elif row == _AT_ONE:
-            kind = CYCLE_TRANSCRITICAL if turns > 0 else CYCLE_FOLD
-        elif row == _AT_MINUS_ONE:
-            kind = PERIOD_DOUBLING
-        elif _is_on_circle(cycle):
-            kind = TORUS
-        else:  # two real multipliers whose product is 1, which changes nothing
-            continue
-        found.append(CycleSpecialPoint(kind, cycle.value, precision, cycle, invaders))
-    if turns < 0 and np.isnan([tests_of(each)[_AT_ONE] for each in (a, b)]).any():
+        # Conjugates cross together, and so do the life stages of one invader.
+        together = np.abs(cycle.tests - cycle.tests[row]) < _LOCATED
+        crossed &= ~together & (np.arange(len(crossed)) != row)
+        invaders = tuple(np.flatnonzero(together[count:]).tolist()) if row >= count else ()
+        if kind := CYCLE_TRANSCRITICAL if invaders else _kind(cycle, turns):
+            found.append(CycleSpecialPoint(kind, cycle.value, precision, cycle, invaders))
+    if turns < 0 and not found and np.isnan([a.tests[0], b.tests[0]]).any():
         cycle, precision = _locate(a, b, None)
         found.append(CycleSpecialPoint(CYCLE_FOLD, cycle.value, precision, cycle))
     heading = a.direction * a.weights**2
     return sorted(found, key=lambda point: heading @ point.cycle.segments.unknowns)
 
 
-def _is_on_circle(cycle: Cycle) -> bool:
-    complex_ones = cycle.multipliers[cycle.multipliers.imag != 0]
-    return bool((np.abs(np.abs(complex_ones) - 1) < _ON_UNIT_CIRCLE).any())
+def _kind(cycle: Cycle, turns: int) -> str | None:
+    """Name a point by where the multiplier crosses the unit circle. One that jumps has no name."""
+    critical = cycle.multipliers[np.abs(np.abs(cycle.multipliers) - 1).argmin()]
+    if abs(abs(critical) - 1) > _CRITICAL:
+        return CYCLE_FOLD if turns < 0 else None
+    if abs(critical.imag) > _CRITICAL:
+        return TORUS
+    if critical.real < 0:
+        return PERIOD_DOUBLING
+    return CYCLE_TRANSCRITICAL if turns > 0 else CYCLE_FOLD
 
 
 def _locate(a: Cycle, b: Cycle, row: int | None) -> tuple[Cycle, float]:
@@ -139,7 +99,7 @@ def _locate(a: Cycle, b: Cycle, row: int | None) -> tuple[Cycle, float]:
     """
 
     def test(cycle: Cycle) -> float:
-        return float(cycle.direction[-1] * a.weights[-1] if row is None else tests_of(cycle)[row])
+        return float(cycle.direction[-1] * a.weights[-1] if row is None else cycle.tests[row])
 
     ends, tests = [a, b], [test(a), test(b)]
     heading = b.segments.unknowns - a.segments.unknowns
@@ -161,5 +121,5 @@ def _locate(a: Cycle, b: Cycle, row: int | None) -> tuple[Cycle, float]:
     best = min(ends, key=lambda cycle: abs(test(cycle)))
     error = min(2 * slope * abs(test(best)), abs(ends[1].value - ends[0].value))
     return best, float(
-        error + _NOISE * (np.nan_to_num(min(slope, 1 / a.weights[-1])) + abs(best.value))
+        error + RTOL * (np.nan_to_num(min(slope, 1 / a.weights[-1])) + abs(best.value))
     )

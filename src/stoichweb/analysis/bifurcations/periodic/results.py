@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from stoichweb.analysis.bifurcations.periodic.shooting import MultipleShooting, Segments
 from stoichweb.analysis.bifurcations.samples import Complexes
 from stoichweb.core.display.frames import data_frame, series, side_by_side
 from stoichweb.core.display.tables import Table, Tabular
@@ -39,8 +41,6 @@ class CycleBranch(Tabular):
     minimum, maximum, mean : mapping
         For each state and derived quantity, its extremes and its time average at each value, in
         its declared unit.
-    multipliers : numpy.ndarray
-        A row for each value, with the Floquet multipliers as in `LimitCycle`.
     verdict : str
         "stable" if the cycle attracts and no absent species can invade it, or else "unstable".
     present : tuple of str
@@ -64,12 +64,23 @@ class CycleBranch(Tabular):
     minimum: Mapping[str, Floats]
     maximum: Mapping[str, Floats]
     mean: Mapping[str, Floats]
-    multipliers: Complexes
     verdict: str
     present: tuple[str, ...]
     ends: tuple[str, str]
     # The values, and rows of minima and of maxima, with the points at the ends included.
     _outline: tuple[Floats, ...]
+    _shooting: MultipleShooting
+    _orbits: tuple[Segments, ...]
+
+    @property
+    def multipliers(self) -> Complexes:
+        """A row for each value, with the Floquet multipliers as in `LimitCycle`."""
+        return self._multipliers.copy()
+
+    @cached_property
+    def _multipliers(self) -> Complexes:
+        with np.errstate(all="ignore"):
+            return np.vstack([self._shooting.orbits([each]).multipliers for each in self._orbits])
 
     def to_pandas(self) -> pd.DataFrame:
         """Return a row for each value, with the period, each quantity's extremes, and its mean.

@@ -28,11 +28,11 @@ from stoichweb.core.numerics.arrays import Bools, Floats
 from stoichweb.core.system import system_of
 from stoichweb.solvers.simulation.coordinates import ABSENT, is_absent
 
-RTOL = 1e-9
+RTOL = 1e-8
 FIRST_SEGMENTS, _MOST_SEGMENTS = 8, 160
 # Newton's method has converged once its next correction, in weighted coordinates, is below the
 # first of these, since its square is then negligible. Only the second gives sharp multipliers.
-_CONVERGED, SHARP = 1e-4, 1e-8
+_CONVERGED, SHARP = 1e-4, 1e-7
 _ITERATIONS = 7
 # With less than this share of the tangent, the value is a poor thing to hold fixed.
 _STEEP = 0.05
@@ -41,6 +41,8 @@ _STEEP = 0.05
 _AMPLIFICATION, _SHARE = 30.0, 0.35
 # A contraction beyond this is lost in a segment's integration error.
 _LOST = 1e-6
+# Rounding hides a multiplier that is this many times smaller than another.
+_SWAMPING = 1e10
 # A pool or a life stage is integrated as it is, so its logarithm may change only this much in one.
 _DEPTH = 8.0
 # The changes that count as one unit of arclength: in a logarithm near its peak, as a multiple of a
@@ -61,11 +63,11 @@ class Segments:
     # The states that take part. The others are zero all the way round.
     moving: Bools
 
-    @property
+    @cached_property
     def period(self) -> float:
         return float(self.durations.sum())
 
-    @property
+    @cached_property
     def unknowns(self) -> Floats:
         """The moving coordinates of each start in turn, the log durations, and the value."""
         return np.concatenate([self.z[self.moving].T.ravel(), np.log(self.durations), [self.value]])
@@ -85,8 +87,8 @@ class Segments:
         self, z: Floats | float = 0, durations: Floats | float = 0, value: float = 0
     ) -> Floats:
         """Lay out a change in the coordinates, the log durations and the value as `unknowns`."""
-        starts = np.broadcast_to(z, self.z.shape)[self.moving].T.ravel()
-        return np.concatenate([starts, np.broadcast_to(durations, self.durations.shape), [value]])
+        starts = (z + np.zeros(self.z.shape))[self.moving].T.ravel()
+        return np.concatenate([starts, durations + np.zeros(len(self.durations)), [value]])
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,9 +98,10 @@ class Cycle:
     shooting: MultipleShooting
     segments: Segments
     tangent: Floats
-    # Each segment's derivative by its start, and the flow at that start, for the moving states.
+    # Each segment's derivative by its start, and the flow at that start and at its end.
     matrices: Floats
     flow: Floats
+    flow_at_end: Floats
     # How many corrections it took, and the size of the last, which the matrices don't include.
     iterations: int
     correction: float
@@ -107,7 +110,7 @@ class Cycle:
     def value(self) -> float:
         return self.segments.value
 
-    @property
+    @cached_property
     def period(self) -> float:
         return self.segments.period
 
@@ -142,9 +145,18 @@ class Cycle:
     def weights(self) -> Floats:
         return self.shooting.weights(self.segments)
 
-    @property
+    @cached_property
     def amplitude(self) -> float:
-        return float((np.ptp(self.bounds, axis=0) / self.sizes).max())
+        """The widest range of a coordinate over the segments' starts, in its own weighted unit."""
+        z, weights = self.segments.z, self.segments.parts(self.weights)[0]
+        return float((np.ptp(z, axis=1) * weights.max(axis=1)).max() * math.sqrt(z.shape[1]))
+
+    @cached_property
+    def growth_of_absent(self) -> Floats:
+        """The logarithm of the factor by which each absent state grows in a period, or NaN."""
+        moving = self.segments.moving
+        rates = np.nan if moving.all() else self.orbit.invasion_rates[:, 0]
+        return np.where(moving, np.nan, rates * self.period)
 
     @cached_property
     def direction(self) -> Floats:
@@ -163,6 +175,27 @@ class Cycle:
         planes = np.linalg.qr(along[:, :, None], mode="complete")[0][:, :, 1:]
         onto = np.roll(planes, -1, axis=0).transpose(0, 2, 1)
         return np.asarray(onto @ self.weighted_matrices @ planes)
+
+    @cached_property
+    def skew(self) -> float:
+        """The largest relative mismatch of the flow across a cut.
+
+        The multipliers are no better than this. It is large on a tiny cycle, or near a saddle.
+        """
+        weights = self.weights[: self.flow.size].reshape(self.flow.shape)
+        mismatch = (np.roll(self.flow_at_end, 1, axis=0) - self.flow) * weights
+        return float((np.abs(mismatch).max(axis=1) / np.abs(self.flow * weights).max(axis=1)).max())
+
+    @cached_property
+    def tests(self) -> Floats:
+        """The logarithm of each multiplier's modulus, from the least up, then `growth_of_absent`.
+
+        Each is continuous along a branch, and zero at a special point. What can't be told is NaN.
+        """
+        moduli = np.sort(np.abs(self.multipliers))
+        hidden = (moduli < moduli[-1] / _SWAMPING) & (moduli[-1] > _SWAMPING)
+        logs = np.where(hidden, np.nan, np.log(moduli + np.finfo(float).tiny))
+        return np.append(logs, self.growth_of_absent)
 
     @cached_property
     def multipliers(self) -> Complexes:
@@ -235,7 +268,7 @@ class MultipleShooting:
             found = self.linearize(segments, weights)
             if found is None:
                 return None
-            gaps, slopes, matrices, flow = found
+            gaps, slopes, *parts = found
             border = guess.vector(value=1.0) if fixed else heading * weights
             right = np.zeros((len(weights), 2))
             right[: len(gaps), 0], right[-1, 1] = -gaps, 1
@@ -251,7 +284,9 @@ class MultipleShooting:
             # Near a branch point the equations are singular, and integration error sets the limit.
             if size < tolerance or (size > last / 2 and np.abs(gaps).max() < RTOL):
                 tangent = tangent / weights * (1 if tangent @ (heading * weights) >= 0 else -1)
-                return Cycle(self, segments, tangent, matrices, flow, iteration, float(size))
+                return Cycle(
+                    self, segments, tangent, parts[0], parts[1], parts[2], iteration, float(size)
+                )
             last = float(size)
         return None
 
@@ -280,7 +315,7 @@ class MultipleShooting:
         slopes[cuts] *= weights
         slopes[cuts] /= np.linalg.norm(slopes[cuts], axis=1, keepdims=True)
         gaps = (found.end - z[:, after])[moving].T.ravel() * weights[: count * k]
-        return (gaps, slopes, matrices, rates[:count]) if np.isfinite(slopes).all() else None
+        return (gaps, slopes, matrices, *np.split(rates, 2)) if np.isfinite(slopes).all() else None
 
     def _flow(self, segments: Segments) -> tuple[FlowMap, Floats]:
         """Return where the segments end, and the rates at their starts and then at their ends."""
@@ -344,4 +379,4 @@ class MultipleShooting:
 
 
 def _norms(matrices: Floats) -> Floats:
-    return np.asarray(np.linalg.norm(matrices, 2, axis=(1, 2)))
+    return np.asarray(np.abs(matrices).sum(axis=2).max(axis=1))
