@@ -196,6 +196,13 @@ def test_a_sum_that_cancels_only_for_one_sign():
         assert errors(written, np.array([1e-30]), written.ours())[0] < 1e-14
 
 
+def test_a_power_with_any_exponent_keeps_its_digits_but_is_no_factor():
+    for rate in ["tanh(x**a)", "sqrt(1 + x**a) - 1", "1 - 1/(1 + sqrt(x))"]:
+        written = Written(rate, a=0.7)
+        assert written.system.equations.divided == (False,)
+        assert errors(written, np.array([1e-60]), written.ours())[:3].max() < 1e-13
+
+
 def test_far_from_the_root_no_digits_are_lost_either():
     for rate in ["exp(-x) - exp(-2*x)", "Ei(-a) - Ei(-a*exp(-x))", "sqrt(1 + x) - 1"]:
         written = Written(rate, a=0.7)

@@ -64,3 +64,45 @@ def test_maturation_is_smooth_where_growth_equals_mortality(model):
     assert found == pytest.approx([0.34356902, 0.22714614, 0.52577703], rel=1e-7)
     for R in 1.1 / 3.9 * (1 + np.array([0, 1e-16, 1e-15, -1e-13])):
         assert model(0, [1, 0, R])[1] == pytest.approx(0.1 / np.log(10), rel=1e-11)
+
+
+def test_a_long_option_of_a_bare_max_has_a_short_name():
+    options = {name for eq in sw.equilibria(Stages()) for name in eq.limitation.values()}
+    assert "0" in options and "option_2" in options
+    assert max(map(len, options)) <= 24
+    assert "option_2=" in str(Stages())
+
+
+@pytest.mark.parametrize("compiled", [False, True])
+def test_a_grazed_species_returns_from_any_rarity(compiled):
+    """Below 1e-20 its logarithm changes at the rate 1 - y / 2, and y decays exponentially."""
+    if compiled:
+        pytest.importorskip("numba")
+    model = sketch(lambda v: {"x": v.x - v.y * (sympy.sqrt(1 + v.x) - 1), "y": -v.y / 10}, "x y")
+    run = sw.simulate(model, [0, 20, 200], initial={"x": 1e-30, "y": 50}, compiled=compiled)
+    exact = np.log(1e-30) + run.t - 250 * (1 - np.exp(-run.t / 10))
+    np.testing.assert_allclose(np.log(run["x"]), exact, rtol=1e-6)
+
+
+def test_a_pulse_that_is_seldom_on_is_not_taken_for_zero():
+    pulses = [
+        lambda t: sympy.exp(-((t - 50) ** 2)),
+        lambda t: sympy.tanh(9 * (t - 49)) - sympy.tanh(9 * (t - 51)),
+        lambda t: sympy.Piecewise((0, t < 49), (1, t < 51), (0, True)),
+    ]
+    for pulse in pulses:
+        for rate in (
+            lambda x, p: sympy.sqrt(1 + x + p) - 1,
+            lambda x, p: sympy.sqrt(1 + x) - 1 + p,
+        ):
+            model = sketch(lambda v, f=rate, g=pulse: {"x": f(v.x, g(v.t))}, "x")
+            exact = float(rate(0, pulse(sympy.Integer(50))))
+            assert model(50, [0])[0] == pytest.approx(exact, rel=1e-14)
+
+
+def test_a_term_whose_digits_cant_be_had_is_named():
+    model = sketch(lambda v: {"x": sympy.Min(sympy.exp(v.x), 2) - 1 - 2 * v.x}, "x")
+    assert sw.simulate(model, 5).final["x"] < 0.02
+    with pytest.raises(sw.SimulationError, match=r"Min\(.*exp\(x\)"):
+        sw.simulate(model, 100)
+    assert [eq["x"] for eq in sw.equilibria(model)] == [0]

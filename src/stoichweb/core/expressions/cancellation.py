@@ -180,14 +180,7 @@ class Mender:
 
     def _without_common_root(self, quotient: Node) -> Node:
         """Cancel a 0/0 away from zero, such as that of (x - K) / log(x / K)."""
-        above, below = (
-            [
-                x
-                for x in factors_of(side)
-                if x.op in (*SUMS, "call") and not (x.op == "call" and x.sign)
-            ]
-            for side in quotient.args
-        )
+        above, below = (list(filter(self._can_vanish, factors_of(x))) for x in quotient.args)
         for node, root, slope in itertools.islice(_roots(above, below), _MOST_ROOTS):
             about = Expansion(self._samples, {node: root}, _DISTANCE)
             if any(map(about.vanishes, below)) and any(map(about.vanishes, above)):
@@ -198,6 +191,12 @@ class Mender:
                 if not any(INFINITY in in_order(substitute([found], zero)) for zero in zeros):
                     return found
         return quotient
+
+    def _can_vanish(self, factor: Node) -> bool:
+        """Rule out exp(x) and K + x, though not k x + y."""
+        if factor.op in SUMS and factor.sign:
+            return all(term.inputs & self._names for term, _ in signed_terms(factor))
+        return factor.op in (*SUMS, "call") and not factor.sign
 
 
 def _newly(found: Bools, cases: list[_Case]) -> Bools:

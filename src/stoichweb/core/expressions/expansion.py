@@ -82,6 +82,8 @@ class Expansion:
             args = tuple(bases[arg] for arg in node.args)
             if args == node.args or _is_held(node):
                 bases[node] = node
+            elif _is_root(node) and self._samples.vanishes(args[0]):
+                bases[node], self._changes[node] = ZERO, node
             elif node.op == "call":
                 at_pole = any(np.isinf(self._samples(x)[:MODERATE]).all() for x in args)
                 bases[node] = node if at_pole else folded_call(node.value, *args)
@@ -232,7 +234,8 @@ class Expansion:
             case "call" if node.value is POWER and p[0].order and _is_above_one(parts[1]):
                 return Power(p[0].order, p[0].rest * call(POWER, parts[0], parts[1] - ONE))
             case "call" if self.vanishes(node) and not self._is_steep(node):
-                return self._deeper(self._as_product(node))
+                if (found := self._deeper(self._as_product(node))).order:
+                    return found
         return Power(0, node)
 
     def _as_product(self, node: Node) -> Node:
@@ -299,6 +302,11 @@ def _is_held(node: Node) -> bool:
     return (
         not function.partials or function is _UNLESS_ROUNDING or function.nesting >= _MOST_NESTING
     )
+
+
+def _is_root(node: Node) -> bool:
+    """Tell whether a node is a power that may rise from zero with an infinite slope."""
+    return node.op == "call" and node.value.steep and node.args[-1].sign >= 0
 
 
 def _is_above_one(node: Node) -> bool:
