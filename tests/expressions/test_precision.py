@@ -178,6 +178,7 @@ def test_a_species_is_a_factor_of_a_rate_that_vanishes_smoothly(rate, invasion_r
         ("(exp(-x) - exp(-a))/(a - x)", 0.7),
         ("(x**a - 1)/(x**b - 1)", 1),
         ("(x/(1 + x) - 0.5)/(1 - 0.1**(1 - 0.5/(x/(1 + x))))", 1),
+        ("(2*(1 - exp(-x)) - 1.5)/(1 - 0.1**(1 - 1.5/(2*(1 - exp(-x)))))", np.log(4)),
         ("(Min(x, 2) - a)/(1 - 0.1**(1 - a/Min(x, 2)))", 0.7),
     ],
 )

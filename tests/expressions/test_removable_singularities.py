@@ -66,6 +66,40 @@ def test_maturation_is_smooth_where_growth_equals_mortality(model):
         assert model(0, [1, 0, R])[1] == pytest.approx(0.1 / np.log(10), rel=1e-11)
 
 
+def test_a_0_over_0_in_the_parameters_alone():
+    model = sketch(lambda v: {"x": v.x * ((1 - sympy.exp(-v.k)) / v.k - v.x)}, "x", k=0)
+    assert sw.steady_state(model)["x"] == 1
+    assert sw.sensitivities(model)["x", "k"] == pytest.approx(-0.5, rel=1e-14)
+    formula = sw.symbolic.equilibria(model).select("x")[0]["x"]
+    assert float(formula.subs("k", 2)) == pytest.approx((1 - np.exp(-2)) / 2)
+    gompertz = sketch(lambda v: {"x": v.x * (1 - v.x**v.theta) / v.theta}, "x", theta=0)
+    assert gompertz(0, [2])[0] == pytest.approx(-2 * np.log(2), rel=1e-14)
+
+
+def test_closed_forms_see_through_the_rewriting():
+    def grazing(intake):
+        def rates(v):
+            return {"x": v.x * (1 - v.x) - intake(v) * v.y, "y": v.y * (intake(v) - v.m)}
+
+        return sw.symbolic.equilibria(sketch(rates, "x y", a=2, m=0.2))
+
+    a, m = sympy.symbols("a m")
+    both = grazing(lambda v: 1 - v.a / (v.a + v.x)).select("x", "y")[0]
+    assert sympy.simplify(both["x"] - a * m / (1 - m)) == 0
+    ivlev = grazing(lambda v: 1 - sympy.exp(-v.a * v.x))
+    assert ivlev.select()[0].invasion_rates["x"] == 1
+    assert sympy.simplify(ivlev.select("x")[0].invasion_rates["y"] - 1 + sympy.exp(-a) + m) == 0
+
+
+def test_starving_juveniles_dont_mature():
+    def maturation(v):
+        n = sympy.Max(v.R - 1, 0)
+        return {"R": 0, "A": (n - v.mu) / (1 - 0.1 ** (1 - v.mu / n))}
+
+    model = sketch(maturation, pools="R A", mu=0.1)
+    assert [model(0, [R, 1])[1] for R in (0.5, 1.0001)] == [0, 0]
+
+
 def test_a_long_option_of_a_bare_max_has_a_short_name():
     options = {name for eq in sw.equilibria(Stages()) for name in eq.limitation.values()}
     assert "0" in options and "option_2" in options

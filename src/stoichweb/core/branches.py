@@ -6,8 +6,8 @@ from itertools import count, islice
 import sympy
 
 from stoichweb.core.errors import ModelError, TooLargeError
+from stoichweb.core.limits import MAX_PARTS
 from stoichweb.core.structure import Kink
-from stoichweb.core.symbols import MAX_PARTS
 from stoichweb.core.terms import Limiting
 
 # An option of a bare Min or Max is named by its formula, unless that is longer than this.

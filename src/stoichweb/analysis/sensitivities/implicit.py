@@ -107,7 +107,7 @@ def respond(
 
     own = on_branches(np.arange(point[0].shape[1]), point[2])
     tied = np.flatnonzero((limiting == TIED).any(axis=0))
-    sides = [_sides(system, derived, point, limiting, i) for i in tied]
+    sides = [_sides(system, derived, point, limiting, i) for i in tied.tolist()]
     members = np.repeat(tied, [len(each) for each in sides])
     own.two_sided[tied[[not each for each in sides]]] = True
     if members.size:

@@ -32,6 +32,7 @@ from stoichweb.core.expressions.graph import (
     ONE,
     ZERO,
     Node,
+    call,
     compare,
     constant,
     in_order,
@@ -41,10 +42,13 @@ from stoichweb.core.expressions.graph import (
     variable,
     where,
 )
+from stoichweb.core.expressions.lowering import EXP, LOG
 from stoichweb.core.expressions.sampling import MODERATE, Bounds, Samples
 from stoichweb.core.expressions.wording import as_text
 from stoichweb.core.numerics.arrays import Bools
+from stoichweb.core.numerics.tolerances import NEGLIGIBLE
 
+# Rare enough to cancel in any units, and its fifth power is still a float.
 _TINY = 1e-60
 # A sum with more terms than this is tried only as a whole.
 _FEW_TERMS = 4
@@ -58,6 +62,7 @@ _DISTANCE = variable("distance from a root")
 
 # Some nodes that go to zero together.
 _Case = tuple[Node, ...]
+_Flagged = defaultdict[Node, list[_Case]]
 
 
 class LossyTerm(NamedTuple):
@@ -68,7 +73,7 @@ class LossyTerm(NamedTuple):
     margin: Node
 
 
-class Mender:
+class Rewriter:
     """Rewrites one model's nodes. ``rare`` are the inputs that can get as small as they like."""
 
     def __init__(self, rare: Sequence[Node], bounds: Bounds) -> None:
@@ -77,7 +82,7 @@ class Mender:
         self._samples = Samples(bounds)
         self._about_zero = functools.cache(self._expansion_about_zero)
 
-    def mended(self, outputs: Sequence[Node]) -> list[Node]:
+    def accurate(self, outputs: Sequence[Node]) -> list[Node]:
         """Return the same functions, in forms that are accurate near their removable 0/0s."""
         with np.errstate(all="ignore"):
             once = self._round(outputs)
@@ -85,7 +90,7 @@ class Mender:
             return once if once == list(outputs) else self._round(once)
 
     def divided(self, nodes: Sequence[Node], by: Node) -> list[Node] | None:
-        """Divide mended nodes by an input, if all of them vanish smoothly with it."""
+        """Divide accurate nodes by an input, if all of them vanish smoothly with it."""
         if any(node is not ZERO and by.value not in node.inputs for node in nodes):
             return None
         with np.errstate(all="ignore"):
@@ -137,7 +142,10 @@ class Mender:
             step = node if args == node.args else rebuilt(node, args)
             if node.op == "call" or not transcendental.isdisjoint(node.args):
                 transcendental.add(node)
-            for rewrite, cases in (Expansion.mended, cancelling), (Expansion.simplified, undefined):
+            for rewrite, cases in (
+                (Expansion.without_cancellation, cancelling),
+                (Expansion.simplified, undefined),
+            ):
                 for case in cases.get(node, ()):
                     about = self._about_zero(tuple(new.get(x, x) for x in case))
                     step = self._checked(step, rewrite(about, step))
@@ -153,29 +161,32 @@ class Mender:
 
     def _screen(
         self, outputs: Sequence[Node], steps: list[Node], wholes: list[Node]
-    ) -> tuple[dict[Node, list[_Case]], dict[Node, list[_Case]]]:
+    ) -> tuple[_Flagged, _Flagged]:
         """Return the cases in which each node cancels, and those in which it is undefined."""
-        # Larger quantities go first: one rewriting for x y then serves for both x and y.
         inner = [x for x in dict.fromkeys(_inner_quantities(steps)) if x not in self._rare]
         inner = inner[:_MOST_INNER]
+        # Larger quantities go first: one rewriting for x y then serves for both x and y.
         varying = [x for x in inner if x.inputs & self._names]
         every = [*((x,) for x in dict.fromkeys([*varying, *self._rare, *inner])), tuple(self._rare)]
-        cancelling, undefined = defaultdict(list), defaultdict(list)
+        cancelling, undefined = _Flagged(list), _Flagged(list)
         count = max(1, _MOST_CELLS // (MODERATE * len(steps)))
         for first in range(0, len(every), count):
             cases = [(), *every[first : first + count]]  # the first is for comparison
             tiny, zero = Samples(self._bounds, cases, _TINY), Samples(self._bounds, cases)
 
             newly = functools.partial(_newly, cases=cases)
-            felt = functools.reduce(np.logical_or, [newly(np.isnan(zero(x))) for x in outputs])
-            felt &= [len(case) == 1 for case in cases]
-            matters = felt | [any(x.inputs & self._names for x in case) for case in cases]
+            spoils = functools.reduce(np.logical_or, [newly(np.isnan(zero(x))) for x in outputs])
+            spoils &= [len(case) == 1 for case in cases]
+            # A parameter or the time is worth a rewriting only if a rate would be 0/0.
+            matters = spoils | [any(x.inputs & self._names for x in case) for case in cases]
             for node in wholes:
                 if node.op not in PRODUCTS:
                     found = newly(_cancels(node, tiny)) & matters
                     cancelling[node] += itertools.compress(cases, found)
-                if node.op != "call" and felt.any():
-                    undefined[node] += itertools.compress(cases, newly(np.isnan(zero(node))) & felt)
+                if node.op != "call" and spoils.any():
+                    undefined[node] += itertools.compress(
+                        cases, newly(np.isnan(zero(node))) & spoils
+                    )
         return cancelling, undefined
 
     def _without_common_root(self, quotient: Node) -> Node:
@@ -259,7 +270,7 @@ def _inner_quantities(steps: list[Node]) -> Iterator[Node]:
 def _cancels(node: Node, tiny: Samples) -> Bools:
     """Tell where a call is next to zero, or two terms of a sum or all of them cancel."""
     if node.op == "call":
-        return np.asarray(np.abs(tiny(node)) < 1e-14)
+        return np.asarray(np.abs(tiny(node)) < NEGLIGIBLE)
     terms = [-tiny(term) if negative else tiny(term) for term, negative in signed_terms(node)]
     values = np.array(np.broadcast_arrays(*terms))
     sizes = np.sort(np.abs(values), axis=0)
@@ -295,4 +306,8 @@ def _linear_roots(gap: Node, nodes: list[Node]) -> Iterator[tuple[Node, Node, No
         if node.op != "constant":
             (slope,) = derivatives([gap], node)
             if slope is not ZERO and node not in in_order([slope]):
-                yield node, -substitute([gap], {node: ZERO})[0] / slope, slope
+                root = -substitute([gap], {node: ZERO})[0] / slope
+                yield node, root, slope
+                if node.value is EXP:  # the other factor may hold it as expm1
+                    sign = -ONE if node.args[0].op == "neg" else ONE
+                    yield sign * node.args[0], sign * call(LOG, root), slope

@@ -1,7 +1,6 @@
 """Turning graph nodes into Python functions."""
 
 import functools
-import operator
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import Any
@@ -9,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from stoichweb.core.expressions.graph import Function, Node, in_order, variable
-from stoichweb.core.expressions.levels import LevelSchedule, levels_of
+from stoichweb.core.expressions.levels import STEPS, LevelSchedule, levels_of
 
 Compiled = Callable[..., list[Any]]
 
@@ -34,12 +33,6 @@ _ON_FLOATS = {
 _IN_PLACE = {"add": np.add, "sub": np.subtract, "mul": np.multiply, "div": np.divide}
 # In characters. It keeps the nesting far below what Python's parser allows.
 _LONGEST_INLINE = 150
-
-
-def _where(condition: Any, then: Any, otherwise: Any) -> Any:
-    if isinstance(condition, np.ndarray):
-        return np.where(condition, then, otherwise)
-    return then if condition else otherwise
 
 
 def compile_nodes(
@@ -86,7 +79,7 @@ def _from_source(
             names.update({node: f"a{i}_{j}" for j, node in enumerate(argument)})
             lines.append(f"{', '.join(names[node] for node in argument)}, = a{i}")
 
-    scope: dict[str, Any] = {"where": _where, "minimum": np.minimum, **_IN_PLACE}
+    scope: dict[str, Any] = {"where": STEPS["where"], "minimum": np.minimum, **_IN_PLACE}
     for i, node in enumerate(steps):
         if node.op == "call":
             scope[f"f{node.serial}"] = (floats and node.value.on_floats) or node.value.on_arrays
@@ -147,21 +140,6 @@ def _formula(node: Node, names: dict[Node, str], templates: dict[str, str]) -> s
     if node.op == "call":
         return f"f{node.serial}({', '.join(operands)})"
     return templates[node.op].format(*operands)
-
-
-STEPS: dict[str, Callable[..., Any]] = {
-    "neg": operator.neg,
-    "add": operator.add,
-    "sub": operator.sub,
-    "mul": operator.mul,
-    "div": operator.truediv,
-    "abs": abs,
-    "<": operator.lt,
-    "<=": operator.le,
-    "==": operator.eq,
-    "where": _where,
-    "min": np.minimum,
-}
 
 
 def composite(formula: Callable[[Node, Node], Node], **fields: Any) -> Function:

@@ -180,7 +180,8 @@ class _Cases:
 
         return self.function(derivative)
 
-    def _on_arrays(self, *args: Floats) -> Floats:
+    def _on_arrays(self, *given: Floats | float) -> Floats:
+        args = [np.asarray(x) for x in given]
         with np.errstate(all="ignore"):
             will_do, value = self._plain_on_arrays(*args)
             if will_do.all():

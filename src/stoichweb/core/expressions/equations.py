@@ -7,13 +7,14 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-import sympy
 
 from stoichweb.core.declarations import Parameter, Pool, Species, range_of
-from stoichweb.core.expressions.cancellation import LossyTerm, Mender
+from stoichweb.core.expressions.cancellation import LossyTerm, Rewriter
 from stoichweb.core.expressions.codegen import Compiled, compile_nodes
+from stoichweb.core.expressions.expansion import factors_of
 from stoichweb.core.expressions.graph import (
     ZERO,
+    ZERO_FROM_BELOW,
     Node,
     compare,
     constant,
@@ -23,7 +24,7 @@ from stoichweb.core.expressions.graph import (
     variable,
     where,
 )
-from stoichweb.core.expressions.lowering import lower
+from stoichweb.core.expressions.lowering import Known, lower
 from stoichweb.core.structure import TIME, Structure
 
 
@@ -99,7 +100,7 @@ class Equations:
     def doubtful(self) -> tuple[LossyTerm, ...]:
         """The terms of the free form that still lose their digits. Most models have none."""
         with np.errstate(all="ignore"):
-            return tuple(Mender(self.states, self._bounds).lossy_terms(self.free.rates))
+            return tuple(Rewriter(self.states, self._bounds).lossy_terms(self.free.rates))
 
     @functools.cached_property
     def _bounds(self) -> dict[Node, tuple[float, float]]:
@@ -110,7 +111,7 @@ class Equations:
     def _smooth(self) -> _Smooth:
         structure, n = self.structure, len(self.states)
         inputs = (*self.states, *self.parameters)
-        known = {sympy.Symbol(node.value): node for node in (self.time, *inputs)}
+        known: Known = {node.value: node for node in (self.time, *inputs)}
         minima, options = [], []
         for k, kink in enumerate(structure.kinks):
             options.append([lower(option, known) for option in kink.options])
@@ -119,23 +120,27 @@ class Equations:
         names = (*structure.states, *structure.derived)
         main = [lower(structure.growth.get(x, structure.expanded[x]), known) for x in names]
 
-        mender = Mender([*self.states, *minima], self._bounds)
-        main, *options = _in_groups(mender.mended, [main, *options])
+        rewriter = Rewriter([*self.states, *minima], self._bounds)
+        main, *options = _in_groups(rewriter.accurate, [main, *options])
         species = [x for x in self.states if x.value in structure.species]
         for k, x in itertools.product(range(len(minima)), species):
             # `split_kinks` has done this where the species is a factor as written.
-            if _holds_call(options[k]) and (shares := mender.divided(options[k], x)):
+            if _holds_call(options[k]) and (shares := rewriter.divided(options[k], x)):
                 options[k] = shares
                 main, *options = _in_groups(
-                    lambda nodes: mender.mended(substitute(nodes, {minima[k]: x * minima[k]})),  # noqa: B023
+                    lambda nodes: rewriter.accurate(substitute(nodes, {minima[k]: x * minima[k]})),  # noqa: B023
                     [main, *options],
                 )
+        for node, own in zip(minima, options, strict=True):
+            if ZERO in own and _is_divisor(node, in_order(itertools.chain(main, *options))):
+                own[own.index(ZERO)] = ZERO_FROM_BELOW  # mu / Max(n, 0) is then +inf, its limit
 
-        rates, per_capita = [], []
+        rates, per_capita = [], list[Node | None]()
         for x, node in zip(self.states, main, strict=False):
             is_growth = x.value in structure.growth
+            shares = [node] if is_growth else rewriter.divided([node], x)
             rates.append(x * node if is_growth else node)
-            per_capita.append(node if is_growth else (mender.divided([node], x) or [None])[0])
+            per_capita.append(shares[0] if shares else None)
         return _Smooth(minima, options, rates, per_capita, main[n:])
 
     def _form(self, resolve: Callable[[int, Sequence[Node], Node], Node]) -> Form:
@@ -179,6 +184,10 @@ def _in_groups(
     """Rewrite all the nodes of some lists in one go."""
     found = iter(rewrite([node for group in groups for node in group]))
     return [[next(found) for _ in group] for group in groups]
+
+
+def _is_divisor(node: Node, steps: Sequence[Node]) -> bool:
+    return any(step.op == "div" and node in factors_of(step.args[1]) for step in steps)
 
 
 def _holds_call(nodes: Sequence[Node]) -> bool:

@@ -100,7 +100,7 @@ class Expansion:
         """Tell whether a node is zero at the point, and not everywhere."""
         return self.moves(node) and self._samples.vanishes(self.base(node))
 
-    def mended(self, node: Node) -> Node:
+    def without_cancellation(self, node: Node) -> Node:
         """Return a sum or a call in a form that keeps its digits near the point."""
         if node.op == "call":
             return self._change(node) if self.vanishes(node) and not self._is_steep(node) else node
@@ -108,8 +108,8 @@ class Expansion:
             return node
         self._depth += 1
         terms = terms_of(node, self._point)
-        mended = self._without_bases(terms) or self._without_leading_parts(terms)
-        node = self.mended(mended) if mended and mended.op != "call" else mended or node
+        new = self._without_bases(terms) or self._without_leading_parts(terms)
+        node = self.without_cancellation(new) if new and new.op != "call" else new or node
         self._depth -= 1
         return node
 
@@ -147,7 +147,9 @@ class Expansion:
         if inner is None:
             return None
         rest = [term for i, term in enumerate(terms) if i not in leading]
-        return total([*rest, self.simplified(self.mended(inner) * self._distance**order)])
+        return total(
+            [*rest, self.simplified(self.without_cancellation(inner) * self._distance**order)]
+        )
 
     def _groups(self, terms: list[Node]) -> Iterator[list[int]]:
         """Yield the terms whose bases cancel at some samples: pairs, and then all that are left."""
@@ -196,11 +198,11 @@ class Expansion:
             case "neg":
                 return -d[0]
             case "add" | "sub":
-                return self.mended(total(d))
+                return self.without_cancellation(total(d))
             case "mul":
-                return self.mended(d[0] * parts[1] + bases[0] * d[1])
+                return self.without_cancellation(d[0] * parts[1] + bases[0] * d[1])
             case "div":
-                return self.mended(d[0] - self.base(node) * d[1]) / parts[1]
+                return self.without_cancellation(d[0] - self.base(node) * d[1]) / parts[1]
             case "where":
                 return where(parts[0], d[1], d[2])
         if node.value.factored:  # its arguments can't move one at a time
@@ -223,8 +225,8 @@ class Expansion:
                 return Power(p[0].order + p[1].order, p[0].rest * p[1].rest)
             case "div":
                 return Power(p[0].order - p[1].order, p[0].rest / p[1].rest)
-            case "add" | "sub" if (mended := self.mended(node)) is not node:
-                return self._deeper(mended)
+            case "add" | "sub" if (new := self.without_cancellation(node)) is not node:
+                return self._deeper(new)
             case "add" | "sub" if any(each != (0, x) for each, x in zip(p, parts, strict=True)):
                 order = min(each.order for each in p)
                 return Power(order, total([self._lowered(each, order) for each in p]))

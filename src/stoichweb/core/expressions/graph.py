@@ -166,7 +166,7 @@ def _node(op: str, args: tuple[Node, ...], value: object = None, sign: int = 0) 
     key = (op, value, sign, *[arg.serial for arg in args])
     with _creating:
         entry = _nodes.get(key)
-        node = entry and entry()
+        node = entry() if entry else None
         if node is None:
             node = Node(op, args, value, sign)
             _nodes[key] = weakref.ref(node)
@@ -241,6 +241,8 @@ def minimum(a: Node, b: Node) -> Node:
 
 ZERO = constant(0)
 ONE = constant(1)
+# Zero as the limit of negative numbers, so that dividing by it gives minus infinity.
+ZERO_FROM_BELOW = _node("neg", (ZERO,), sign=-1)
 # What a division by exactly zero leaves, such as a quota where its producer is absent.
 INFINITY = _node("infinity", (), math.inf, sign=1)
 UNDEFINED = _node("undefined", (), math.nan)

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from stoichweb.core.expressions.graph import Node
-from stoichweb.core.numerics.arrays import Floats, stack
+from stoichweb.core.numerics.arrays import Bools, Columns, Floats, stack
 
 # With fewer steps in all, or in the average call, generated source is as quick.
 _LEAST_STEPS, _LEAST_WIDTH = 4000, 16
@@ -22,17 +22,25 @@ _MOST_CELLS = 4_000_000
 # From this many points on, one NumPy call for each step is worth the time to generate source.
 _MANY_POINTS = 2000
 
-_OPERATIONS: dict[str, Callable[..., Any]] = {
-    "neg": np.negative,
-    "add": np.add,
-    "sub": np.subtract,
-    "mul": np.multiply,
-    "div": np.divide,
-    "abs": np.abs,
-    "<": np.less,
-    "<=": np.less_equal,
-    "==": np.equal,
-    "where": np.where,
+
+def _where(condition: Bools, then: Floats, otherwise: Floats) -> Floats:
+    if isinstance(condition, np.ndarray):
+        return np.where(condition, then, otherwise)
+    return then if condition else otherwise
+
+
+# How to take each step other than a call, on arrays or on NumPy's scalars.
+STEPS: dict[str, Callable[..., Any]] = {
+    "neg": operator.neg,
+    "add": operator.add,
+    "sub": operator.sub,
+    "mul": operator.mul,
+    "div": operator.truediv,
+    "abs": abs,
+    "<": operator.lt,
+    "<=": operator.le,
+    "==": operator.eq,
+    "where": _where,
     "min": np.minimum,
 }
 
@@ -74,14 +82,14 @@ class LevelSchedule:
         self._outputs = np.array([row[node] for node in outputs])
         self._calls = [
             (
-                level[0].value.on_arrays if level[0].op == "call" else _OPERATIONS[level[0].op],
+                level[0].value.on_arrays if level[0].op == "call" else STEPS[level[0].op],
                 list(np.array([[row[arg] for arg in node.args] for node in level]).T.copy()),
                 slice(row[level[0]], row[level[-1]] + 1),
             )
             for level in levels[1:]
         ]
 
-    def __call__(self, *arguments: Any) -> list[Any]:
+    def __call__(self, *arguments: Floats | Columns) -> list[Any]:
         pairs = zip(arguments, self._single, strict=True)
         blocks = [*(_block([a] if single else a) for a, single in pairs), self._constants]
         shape = np.broadcast_shapes(*(block.shape[1:] for block in blocks))
@@ -90,7 +98,7 @@ class LevelSchedule:
             return self._from_source()(*arguments)
         if not shape:
             found = self._run(blocks, ())
-            return found.tolist() if self._floats else list(found)  # type: ignore[no-any-return]
+            return found.tolist() if self._floats else list(found)
         # With the rows last, each block broadcasts against the shape of the points.
         spread = [np.broadcast_to(np.moveaxis(b, 0, -1), (*shape, len(b))) for b in blocks]
         blocks = [each.reshape(points, each.shape[-1]).T for each in spread]
@@ -107,11 +115,11 @@ class LevelSchedule:
         with np.errstate(all="ignore"):
             for operation, sources, target in self._calls:
                 table[target] = operation(*[table.take(rows, axis=0) for rows in sources])
-        return table[self._outputs]
+        return table.take(self._outputs, axis=0)
 
 
-def _block(values: Sequence[Any]) -> Floats:
+def _block(values: Floats | Columns) -> Floats:
     try:
         return np.asarray(values)
     except ValueError:  # some are arrays, and some are shared
-        return stack(values, np.broadcast_shapes(*set(map(np.shape, values))))
+        return stack(list(values), np.broadcast_shapes(*set(map(np.shape, values))))

@@ -26,12 +26,13 @@ from stoichweb.core.expressions.graph import (
 )
 from stoichweb.core.numerics.arrays import Floats
 
-Known = dict[sympy.Basic, Node]
+# A symbol may be given by its name, which saves making 10,000 of them for a large web.
+Known = dict[sympy.Basic | str, Node]
 
 # A whole power up to this is multiplied out, and so counts as a polynomial.
 MAX_DEGREE = 64
 
-_LOG = Function(np.log, math.log, lambda f: [ONE / f.args[0]], name="log")
+LOG = Function(np.log, math.log, lambda f: [ONE / f.args[0]], name="log")
 _SQRT = Function(np.sqrt, math.sqrt, lambda f: [ONE / (f + f)], sign=1, steep=True, name="sqrt")
 EXP = Function(np.exp, math.exp, lambda f: [f], sign=1, name="exp")
 # x**a log(x), with its limit of 0 at x = 0.
@@ -40,14 +41,14 @@ POWER: Function = Function(
     math.pow,
     lambda f: [
         f.args[1] * call(POWER, f.args[0], f.args[1] - ONE),
-        where(compare("==", f, ZERO), ZERO, f * call(_LOG, f.args[0])),
+        where(compare("==", f, ZERO), ZERO, f * call(LOG, f.args[0])),
     ],
     steep=True,
     name="Pow",
 )
 _COMMON = {
     "exp": EXP,
-    "log": _LOG,
+    "log": LOG,
     "log1p": Function(np.log1p, math.log1p, lambda f: [ONE / (ONE + f.args[0])], name="log1p"),
     "expm1": Function(np.expm1, math.expm1, lambda f: [call(EXP, f.args[0])], name="expm1"),
 }
@@ -66,6 +67,8 @@ def lower(expression: sympy.Expr, known: Known) -> Node:
 
 
 def _translate(expression: sympy.Expr, known: Known) -> Node:
+    if expression.is_Symbol:
+        return known[expression.name]
     if expression.is_Add:
         return _sum(expression.args, known)
     if expression.is_Mul:
@@ -177,7 +180,7 @@ def _from_sympy(function: sympy.FunctionClass, arity: int) -> Function:
         return [applied.diff(dummy) for dummy in dummies]
 
     def partials(node: Node) -> list[Node]:
-        known = dict(zip(dummies, node.args, strict=True))
+        known: Known = dict(zip(dummies, node.args, strict=True))
         # SymPy has no derivative by the order of a Bessel function, which is seldom asked for.
         return [UNDEFINED if s.has(sympy.Derivative) else lower(s, known) for s in slopes()]
 

@@ -11,8 +11,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from stoichweb.core.expressions.calculus import magnitude
-from stoichweb.core.expressions.codegen import STEPS
 from stoichweb.core.expressions.graph import UNDEFINED, ZERO, Node, in_order
+from stoichweb.core.expressions.levels import STEPS
 from stoichweb.core.expressions.lowering import EXP
 from stoichweb.core.numerics.arrays import Bools, Floats
 from stoichweb.core.numerics.tolerances import NEGLIGIBLE
@@ -105,7 +105,7 @@ class Samples:
     def _draw(self, node: Node) -> Floats:
         low, high = self._bounds.get(node, (0 if node.sign > 0 else -math.inf, math.inf))
         u, sign = _uniform(node.value, self._count), _uniform(f"sign of {node.value}", self._count)
-        x = 10 ** ((2 * u - 1) * _SPREAD[: self._count])
+        x: Floats = 10 ** ((2 * u - 1) * _SPREAD[: self._count])
         if math.isfinite(low):
             return low + x / (1 + x / (high - low))
         return high - x if math.isfinite(high) else np.where(self._moderate | (sign < 0.5), x, -x)
