@@ -6,14 +6,13 @@ from stoichweb.analysis.cycles.field import VectorField
 from stoichweb.analysis.cycles.orbits import Orbits
 from stoichweb.analysis.cycles.results import LimitCycle, limit_cycle_of, no_cycle
 from stoichweb.analysis.cycles.search import Fate, Outcomes, search
-from stoichweb.analysis.cycles.starts import beside
+from stoichweb.analysis.cycles.starts import beside_each, default_start
 from stoichweb.core.arguments import model_of
 from stoichweb.core.errors import BadValueError, StoichwebError
 from stoichweb.core.model import Model
 from stoichweb.core.numerics.arrays import Floats
 from stoichweb.core.system import columns_of, system_of, values_of
 from stoichweb.solvers.equilibria.driver import solve_one
-from stoichweb.solvers.simulation.coordinates import encode
 from stoichweb.solvers.simulation.initial import parse_starts
 from stoichweb.solvers.stability.verdicts import UNSTABLE
 
@@ -67,7 +66,7 @@ def limit_cycle(model: Model, initial: object = None) -> LimitCycle:
     further = _further_starts(model) if initial is None and outcome.found != Fate.CYCLE else []
     origin = "its default start" if initial is None else "the given start"
     for start in further:
-        other = _search(model, encode(system_of(model), start), _FURTHER_BUDGET)
+        other = _search(model, start, _FURTHER_BUDGET)
         if other.found == Fate.CYCLE or outcome.found == Fate.INFEASIBLE != other.found:
             outcome = other
             origin = "beside an unstable equilibrium (its default start is infeasible)"
@@ -91,5 +90,7 @@ def _further_starts(model: Model) -> list[Floats]:
         return []
     # One of a continuum may have other conserved totals than the model starts with.
     unstable = roots.states[:, (roots.verdict == UNSTABLE) & roots.isolated]
-    starts = [start for state in unstable.T for start in beside(model, state)]
-    return starts[:_MOST_FURTHER_STARTS]
+    field = VectorField(system_of(model), columns_of(model), np.abs(default_start(model))[:, None])
+    with np.errstate(all="ignore"):
+        own, starts = beside_each(field, unstable)
+    return list(starts.T[np.argsort(own, kind="stable")][:_MOST_FURTHER_STARTS])

@@ -77,6 +77,7 @@ class Outcomes(Records):
     highest: Floats
     fading: Bools
     # At an equilibrium, the largest real part of an eigenvalue of the states that are not zero.
+    # Zero for any outcome that is one of a continuum.
     growth: Floats
     # The duration and the steps of the last leg.
     span: Floats
@@ -153,7 +154,18 @@ class _Legs:
         rising &= self.going & (self.peaks[-1] > _WHOLE_RISE * self.peaks[0])
         unbounded = np.flatnonzero(rising.any(axis=0))
         self._end(unbounded, Fate.UNBOUNDED, self._names(rising[:, unbounded]))
+        self._mark_families()
         return self.found
+
+    def _mark_families(self) -> None:
+        """Once a species is lost, more may be conserved, and the outcome is one of a continuum."""
+        found = self.found
+        zeros = zeros_at(self.field, found.lowest) & zeros_at(self.field, found.highest)
+        members = np.flatnonzero((found.found <= Fate.CYCLE) & zeros.any(axis=0))
+        if members.size:
+            totals = Totals.of(self._field(members), ~zeros[:, members], found.sizes[:, members])
+            more = members[totals.count > self.totals.count[members]]
+            found.growth[more] = np.fmax(found.growth[more], 0)
 
     def _field(self, members: Ints) -> VectorField:
         return replace(self.field.take(members), sizes=self.found.sizes[:, members])

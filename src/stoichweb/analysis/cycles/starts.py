@@ -5,7 +5,6 @@ import numpy as np
 from stoichweb.analysis.cycles.field import VectorField
 from stoichweb.core.model import Model
 from stoichweb.core.numerics.arrays import Floats, Ints
-from stoichweb.core.system import columns_of, system_of
 from stoichweb.solvers.simulation.coordinates import encode
 
 # The relative step away from the equilibrium, and an absent species' share of its usual size.
@@ -15,13 +14,6 @@ _NUDGE, _SEED = 1e-2, 1e-6
 def default_start(model: Model) -> Floats:
     """Return the model's own initial state as a vector."""
     return np.array(list(model.initial.values()))
-
-
-def beside(model: Model, state: Floats) -> list[Floats]:
-    """Return the starts of `beside_each` for one equilibrium."""
-    field = VectorField(system_of(model), columns_of(model), np.abs(default_start(model))[:, None])
-    with np.errstate(all="ignore"):
-        return list(field.states(beside_each(field, state[:, None])[1]).T)
 
 
 def seeded(field: VectorField, states: Floats) -> Floats:

@@ -28,7 +28,7 @@ def distinct(
 ) -> tuple[Statistics, Ints, Ints, Ints]:
     """Return the attractors among some outcomes and their owners; and each outcome's fate and one.
 
-    An outcome that a disturbance or an invader would end has the fate -1, and no attractor.
+    An equilibrium that repels has the fate -1, and no attractor.
     """
     leader = _leaders(owner, lambda a, b: same_end(field, outcomes.take(a), outcomes.take(b)))
     leaders, group = np.unique(leader, return_inverse=True)
@@ -40,9 +40,8 @@ def distinct(
     found = measure(field.take(whose), replace(chosen, span=span), everyone, effort)
 
     fate = found.fate.copy()
-    fate[(fate == Fate.EQUILIBRIUM) & (chosen.growth == 0)] = Fate.NEUTRAL
-    repels = (chosen.growth > 0) | (found.invasion_rates > 0).any(axis=0)
-    fate[repels & found.answered & (chosen.span > 0)] = -1
+    fate[chosen.growth == 0] = Fate.NEUTRAL
+    fate[chosen.growth > 0] = -1
     kept = np.flatnonzero((fate >= 0) & (fate <= Fate.CHAOS))
     found, whose = found.take(kept), whose[kept]
     same = _leaders(whose, lambda a, b: _same_attractor(found.take(a), found.take(b)))

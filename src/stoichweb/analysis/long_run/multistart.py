@@ -29,7 +29,7 @@ from stoichweb.analysis.long_run.outcome import Effort
 from stoichweb.analysis.long_run.records import Statistics
 from stoichweb.core.errors import TooLargeError
 from stoichweb.core.numerics.arrays import Bools, Floats, Ints
-from stoichweb.solvers.equilibria.roots.find import find_roots
+from stoichweb.solvers.equilibria.steady import find_stable
 from stoichweb.solvers.simulation.coordinates import encode
 from stoichweb.solvers.stability.verdicts import STABLE, UNSTABLE
 
@@ -122,7 +122,7 @@ def _equilibria(field: VectorField, m: int) -> _KnownRoots:
     if system.depends_on_time:
         return none._replace(complete=np.full(m, field.forcing is not None))
     try:
-        found = find_roots(system, field.values, m)
+        found = find_stable(system, field.values, m)
     except TooLargeError:
         return none._replace(complete=np.full(m, field.forcing is not None))
     roots = found.roots.take(found.roots.isolated)

@@ -98,8 +98,9 @@ def _go_on(field: VectorField, outcomes: Outcomes, members: Bools, effort: Effor
         )
         _name_closed_curves(field.take(left), measured, np.flatnonzero(closed), effort)
         found = found.updated(left, measured)
-        if (chaotic := left[measured.fate == Fate.CHAOS]).size:
-            search_from(chaotic, _LAST_LOOK)
+        aperiodic_kinds = (Fate.QUASIPERIODIC, Fate.CHAOS, Fate.NEUTRAL)
+        if (named := left[np.isin(measured.fate, aperiodic_kinds)]).size:
+            search_from(named, _LAST_LOOK)
         left = left[measured.fate == Fate.UNDECIDED]
     return found
 
@@ -131,8 +132,9 @@ def _measure_regular(
             found.put(which, error=0.0, lyapunov_error=0.0)
     # The species that were lost on the way are part of the web, and fade at their own rates.
     lost = np.where(members & ~found.moving, found.invasion_rates, np.nan)
-    known = found.answered & ~np.isnan(found.lyapunov)
-    found.lyapunov[known] = np.fmax(found.lyapunov, np.fmax.reduce(lost, axis=0))[known]
+    slowest = np.fmax.reduce([*lost, np.where(outcomes.growth == 0, 0, -np.inf)])
+    # If one of them could grow alone, the web has collapsed to a 0/0, which has no exponent.
+    found.lyapunov[:] = np.where(slowest > 0, np.nan, np.maximum(found.lyapunov, slowest))
     return found
 
 

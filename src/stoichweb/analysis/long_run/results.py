@@ -63,7 +63,7 @@ class LongRun(Tabular, Plottable):
     lyapunov : float
         The largest Lyapunov exponent, per unit of time: positive in chaos, negative at a stable
         equilibrium or a forced cycle, and otherwise 0. It leaves out changes in conserved totals,
-        and species that were absent from the start.
+        and species that were absent from the start. It is NaN where a web collapses to a 0/0.
     lyapunov_error : float
         Its standard error in chaos, and otherwise 0.
     present : tuple of str
