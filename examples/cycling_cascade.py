@@ -20,10 +20,10 @@ class SaturatingChain(HallDynamicChain):
 
 print(sw.long_run(SaturatingChain(S=20)), end="\n\n")
 
-S = np.arange(4, 41, 1.5)
+S = np.arange(4.0, 41, 2)
 at_rest = sw.trophic_indices(HallDynamicChain().grid(S=S))
 averaged = sw.trophic_indices(SaturatingChain().grid(S=S), average=True, starts=1)
-print(averaged, end="\n\n")
+print(averaged.to_pandas()[["S", "pti", "hti", "kind"]], end="\n\n")
 
 figure, (left, right) = plt.subplots(1, 2, figsize=(10, 3.4), layout="constrained")
 sw.plot.gradient(at_rest, "pti", ax=left, shade=False, color="grey", label="linear intake (Hall)")
@@ -43,5 +43,5 @@ right.set(xlabel=left.get_xlabel(), ylabel="plants, $P$ (µg C/L)", xlim=S[[0, -
 right.set_ylim(bottom=10)
 right.legend(loc="upper left", fontsize="small")
 right.set_title("Means and ranges of plants")
-figure.savefig("cycling_cascade.png")
-print("Saved cycling_cascade.png")
+figure.savefig("long_run_cascade.png")
+print("Saved long_run_cascade.png")

@@ -46,6 +46,14 @@ def test_a_forced_web():
         sw.trophic_indices(webs.Unseasonal(), forcing=forcing)
 
 
+def test_an_index_from_chaos_has_an_error():
+    forcing = {"half": lambda t: 0.4 * (1 + 0.7 * np.sin(math.tau * t))}
+    options = {"forcing": forcing, "period": 1, "starts": 1, "max_steps": 30_000}
+    found = sw.trophic_indices(webs.Unseasonal(), average=True, **options)
+    assert found.kind == "chaos/equilibrium"
+    assert abs(found.pti - 0.4331) < 3 * found.error["pti"] < 0.02
+
+
 def test_several_attractors_are_said_to_be():
     options = {"predator": "y", "average": True, "starts": 6}
     with pytest.raises(sw.NoLongRunError, match="several attractors"):

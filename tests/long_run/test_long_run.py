@@ -194,6 +194,43 @@ def test_a_poised_start_is_called_unstable():
     assert sw.long_run(webs.Rivals(), [0.2, 0.2 + 1e-9]).present == ("b",)
 
 
+def test_an_epidemic_ends_at_one_of_a_continuum():
+    epidemic = o.planar(lambda s, i: -s * i, lambda s, i: i * (s - 1))
+    fate = sw.long_run(epidemic)
+    assert (fate.kind, fate.lyapunov) == ("equilibrium", 0)
+    assert fate["x"] - math.log(fate["x"]) == approx(3 - math.log(2), rel=1e-6)
+    found = sw.attractors(epidemic, starts=3)
+    assert (len(found), found.unsettled) == (0, {"neutral": 1})
+
+
+def test_a_fixed_catch_empties_a_small_stock():
+    catch = lambda x: sympy.Piecewise((8, x > 0), (0, True))  # noqa: E731
+    fishery = o.planar(lambda x, y: 0.3 * x * (1 - x / 150) - catch(x), lambda x, y: 1 - y)
+    assert sw.long_run(fishery).invasion_rates == {"x": -math.inf}
+
+
+def test_a_trough_below_the_range_of_a_float():
+    def intake(x):
+        return x / (1 + x)
+
+    model = o.planar(
+        lambda x, y: x * (1 - x / 60) - intake(x) * y, lambda x, y: y * (intake(x) - 0.05) / 2
+    )
+
+    class Reversed(sw.Model):  # so that time 0, the peak of the first state, is in the trough
+        stock = sw.Pool("what the predator leaves behind")
+        x, y = sw.Species("prey"), sw.Species("predator")
+
+        def rates(self, v):
+            return {**type(model).rates(self, v), "stock": (v.y - v.stock) / 100}
+
+    cycle = sw.limit_cycle(Reversed())
+    assert cycle.state["x"] == 0
+    run = sw.simulate(cycle.model, cycle.t, cycle.state, rtol=1e-10)
+    assert_allclose(run["y"], cycle["y"], rtol=1e-4)
+    assert sw.long_run(cycle.model, cycle).period == approx(cycle.period)
+
+
 def test_life_stages_share_an_invasion_rate():
     for model, kind in ((o.Staged(), "cycle"), (o.Staged(K=2), "equilibrium")):
         fate = sw.long_run(model)

@@ -139,7 +139,7 @@ class Comparison:
             found = Means.unknown(web.system, size)
             if needed.size:
                 rows = [self.given.system.quantity_index(name) for name in web.system.states]
-                own, starts = take(web.columns(columns), needed), initial[np.ix_(rows, needed)]
+                own, starts = take(web.columns(columns), needed), initial[rows][:, needed]
                 found = found.updated(
                     needed, find_means(web.system, own, starts, web.averaging(averaging))
                 )
@@ -154,7 +154,7 @@ class Comparison:
             ):
                 error = found.errors[np.isin(list(web.system.states), names)].sum(axis=0)
                 parts.append(error / np.where(error == 0, 1, web.total(names, found, levels)))
-            return np.hypot(*parts)
+            return np.asarray(np.hypot(*parts))
 
         idle = (means[0].status == OK) & ~compared.persists
         errors = [

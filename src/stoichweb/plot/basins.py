@@ -12,7 +12,7 @@ from stoichweb.analysis.long_run.results import course_of
 from stoichweb.core.errors import BadValueError
 from stoichweb.core.extras import require
 from stoichweb.core.system import system_of
-from stoichweb.plot.canvas import axes, check_kind, dot, fill_key, finish, quantities, two_of
+from stoichweb.plot.canvas import Style, axes, check_kind, dot, fill_key, finish, quantities, two_of
 from stoichweb.plot.colours import INK, PALE, fills, line_colours
 from stoichweb.plot.labels import Label, axis_label, plain, regime_label
 from stoichweb.plot.lines import Series, draw_series
@@ -40,8 +40,8 @@ def basins(
     *names : str
         The two states. By default, the first two species.
     detail : int, default 3
-        How often a grid of 8 by 8 cells is halved where outcomes differ, from 0 to 6. A basin that
-        lies inside one of the first cells is missed.
+        How often a grid of 8 by 8 cells is halved where outcomes differ, from 0 to 6. A part of a
+        basin that is thinner than the first cells can be missed.
     legend : bool, default True
         Whether to add a legend.
     ax : matplotlib.axes.Axes, optional
@@ -83,7 +83,7 @@ def basins(
     for fate, label, colour in zip(found, labels, colours, strict=False):
         path = course_of(fate, _POINTS)[1][rows]
         if fate.kind == "equilibrium":
-            look = dot("stable", colour, 8) | {"markeredgecolor": INK}
+            look: Style = dot("stable", colour, 8) | {"markeredgecolor": INK}
             ax.plot(*path[:, 0], clip_on=False, in_layout=False, zorder=5, **look)
         else:
             ax.plot(*path, color=INK, linewidth=1.6 if fate.kind == "cycle" else 0.4)

@@ -126,7 +126,7 @@ def transport(
     sizes = np.where(columns.any(axis=(1, 2)), apart.log_size, -np.inf).reshape(m, width)
     largest = finite_or_zero(sizes.max(axis=1))
     vectors = apart.vectors.reshape(m, width, rows) * np.exp(sizes - largest[:, None])[:, :, None]
-    ok = apart.ok.reshape(m, width).all(axis=1)
+    ok = np.asarray(apart.ok.reshape(m, width).all(axis=1))
     end, jump_factor = apart.end[:, ::width], apart.jump_factor[::width]
     return Tangents(end, vectors.transpose(0, 2, 1), largest, jump_factor, ok)
 

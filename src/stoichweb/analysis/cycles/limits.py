@@ -49,7 +49,7 @@ def too_rare(field: VectorField, paths: Paths, rtol: float) -> tuple[Ints, Float
     if points.size:
         t, member = paths.t[points], paths.member[points]
         values, slowest = field.values_at(t, member), rtol / paths.duration[member]
-        wrong = equations_in_z(field.system).too_rare(t, paths.z[:, points], values, slowest)
+        wrong = equations_in_z(field.system).too_rare(t, paths.z[:, points], values, slowest)  # type: ignore[arg-type]
         points = points[wrong.any(axis=0)]
         points = points[first_of_each(paths.member[points], points)]
     members, z = paths.member[points], paths.z[:, points]

@@ -79,7 +79,7 @@ class Orbits:
         rank = np.arange(parts.sum()) - np.repeat(np.cumsum(parts) - parts, parts)
         # A place on the mesh is the index of a step plus the share of the way through it.
         even = np.repeat(step, parts) + rank / np.repeat(parts, parts)
-        mesh = np.unique(np.concatenate([even, paths.last, self._beside_kinks(step)]))
+        mesh = np.unique(np.concatenate([even, paths.last, self._beside_kinks(step)], dtype=float))
         times, segment = (
             np.interp(mesh, np.arange(len(paths.t)), paths.t),
             paths.member[mesh.astype(int)],
@@ -260,7 +260,7 @@ class Orbits:
             u, margin = u + np.where(short, margin, -margin), margin / 2
         places = step + u + 4 * margin * np.array([[-1], [1]])
         member = paths.member[step]
-        return np.clip(places, paths.first[member], paths.last[member]).ravel()
+        return np.ravel(np.clip(places, paths.first[member], paths.last[member]))
 
     def _in_segments(self, segment: Ints, times: Floats) -> Floats:
         """Return the coordinates at times that are in order of segment, and then rise."""

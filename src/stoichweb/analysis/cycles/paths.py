@@ -90,12 +90,12 @@ class Paths:
 
     def updated(self, members: Ints, new: Paths) -> Paths:
         """Return a copy in which some members' points are replaced."""
-        parts = zip(
-            (self.t, self.z, self.counts, self.status),
-            (new.t, new.z, new.counts, new.status),
-            strict=True,
+        both = Paths(
+            np.append(self.t, new.t),
+            np.hstack([self.z, new.z]),
+            np.append(self.counts, new.counts),
+            np.append(self.status, new.status),
         )
-        both = Paths(*(np.concatenate(pair, axis=-1) for pair in parts))
         chosen = np.arange(len(self.counts))
         chosen[members] = len(chosen) + np.arange(len(members))
         return both.between(both.first[chosen], both.last[chosen], chosen)

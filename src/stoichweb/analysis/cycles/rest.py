@@ -83,7 +83,7 @@ def invasion_rates_at(field: VectorField, z: Floats) -> Floats:
     """Return the growth rate of each state that is zero at equilibria, and NaN for the others."""
 
     def joint_growth(members: Ints, stages: Bools) -> Floats:
-        jacobians = field.take(members).jacobians(0.0, z[:, members], 1.0 * stages)
+        jacobians = field.take(members).jacobians(0.0, z[:, members], stages.astype(float))
         return np.array(
             [
                 np.linalg.eigvals(matrix[np.ix_(own, own)]).real.max()

@@ -175,7 +175,7 @@ def _brisk_points(field: VectorField, paths: Paths, weights: Floats) -> Ints:
     usable = rarest >= np.minimum(_TROUGH, 0.3 * rarest.max(axis=0))
     order = np.argsort(np.where(usable, -speeds, np.inf), axis=0)
     members = np.arange(len(paths.counts))
-    return points[order[usable.sum(axis=0) // 10, members], members]
+    return np.asarray(points[order[usable.sum(axis=0) // 10, members], members])
 
 
 class Loops(NamedTuple):

@@ -146,7 +146,7 @@ class _Leaps:
     def run(self) -> Shots:
         self._end(~self.maps.ok, OPEN)
         for _ in range(_MOST_LEAPS):
-            self._end(self.maps.vanishing.any(axis=0), _THINNED)
+            self._end(np.asarray(self.maps.vanishing.any(axis=0)), _THINNED)
             for stage in (self._stop_unless_attracted, self._leap):
                 if self.members.size:
                     stage()
@@ -380,4 +380,4 @@ def _next_normal(field: VectorField, loops: Paths, weights: Floats) -> Floats:
     variance = np.trace(shape, axis1=1, axis2=2)[:, None, None]
     shape = finite_or_zero(shape / variance) + _THICKNESS * np.eye(len(weights))
     along = finite_or_zero(field.rates(0.0, loops.end) * weights)
-    return unit(times_vectors(np.linalg.inv(shape), along))
+    return unit(times_vectors(np.asarray(np.linalg.inv(shape), dtype=float), along))

@@ -74,7 +74,7 @@ class Totals:
         sizes = np.linalg.norm(changes, axis=1)
         sizes[sizes == 0] = 1
         # A row for each term that is zero keeps it out of the null space.
-        missing = np.eye(count) * (_terms(system, 1.0 * moving) == 0).T[:, None]
+        missing = np.eye(count) * (_terms(system, moving.astype(float)) == 0).T[:, None]
         matrices = np.concatenate([(changes / sizes[:, None]).T, missing], axis=1)
         ranks = (np.linalg.svd(matrices, compute_uv=False) > _CONSERVED).sum(axis=1)
         found = (count - ranks) * (usable.sum(axis=0) >= 2 * count)
@@ -112,7 +112,8 @@ class Totals:
     def restored(self, z: Floats, weights: Floats) -> Floats:
         """Return points close by at which the totals have their levels."""
         for _ in range(_MOST_STEPS if self.sums.size else 0):
-            step = times_vectors(np.linalg.pinv(self.gradients(z, weights)), self.errors(z))
+            inverses = np.asarray(np.linalg.pinv(self.gradients(z, weights)), dtype=float)
+            step = times_vectors(inverses, self.errors(z))
             length = np.abs(step).max(axis=0)
             z = self.field.clipped(z + step / np.maximum(length, 1) * inverse(weights))
             if not (length > _RESTORED).any():

@@ -153,7 +153,7 @@ def _of_model(
         initial = np.array(list(model.initial.values()))[:, None]
         compared, sampled = comparison.run_averaged(columns_of(model), initial, averaging)
     arrays, errors = _public(comparison, compared, sampled, log)
-    values = {name: a if a is None else a.tolist()[0] for name, a in arrays.items()}
+    values: dict[str, Any] = {name: a if a is None else a.tolist()[0] for name, a in arrays.items()}
     pri = values.pop("pri")
     for (words, web), (status,) in zip(comparison.webs.items(), compared.statuses, strict=True):
         if status == OK:
@@ -200,7 +200,9 @@ def _of_batch(
         first, second = zip(*(each for _, _, each in work), strict=True)
         compared, sampled = Compared.join(first), Sampled.join(second)
     arrays, errors = _public(comparison, compared, sampled, log)
-    shaped = {name: a if a is None else layout.shaped(a) for name, a in arrays.items()}
+    shaped: dict[str, Any] = {
+        name: a if a is None else layout.shaped(a) for name, a in arrays.items()
+    }
     unknown = layout.shaped(compared.statuses[0] != OK, fill=True)
     if unknown.any():
         persists = shaped["predator_persists"]

@@ -278,7 +278,7 @@ def _is_stationary(field: VectorField, run: _Run, weights: Floats) -> Bools:
     n = len(weights)
     depths = (np.log(run.maximum[:n]) - run.troughs) * (field.logged[:, None] & (weights > 0))
     deepening = (depths[1] > 3 * depths[0] + _SHEAR).any(axis=0)
-    return _halves_agree(run.centres, _BIAS * inverse(weights)) & ~deepening
+    return np.asarray(_halves_agree(run.centres, _BIAS * inverse(weights)) & ~deepening)
 
 
 def _gap(field: VectorField, one: _Run, other: _Run, i: int, j: int) -> Floats:

@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, overload
 
 import numpy as np
 
-from stoichweb.analysis.cycles.field import VectorField
 from stoichweb.analysis.cycles.search import Fate
 from stoichweb.analysis.long_run.basins import basin_grid
 from stoichweb.analysis.long_run.multistart import Alternatives, Spread, alternatives
@@ -67,8 +66,6 @@ class Attractors(Tabular, Plottable, Sequence[LongRun]):
     unsettled: Mapping[str, float]
     _listed: tuple[LongRun, ...]
     _found: Alternatives
-    _field: VectorField
-    _effort: Effort
 
     def __len__(self) -> int:
         return len(self._listed)
@@ -92,7 +89,7 @@ class Attractors(Tabular, Plottable, Sequence[LongRun]):
     @property
     def starts(self) -> Mapping[str, Floats]:
         """Each state's value at each spread start, in its declared unit. It suits ``initial=``."""
-        states = self._field.states(self._found.starts[:, :, 0])
+        states = self._found.field.states(self._found.starts[:, :, 0])
         return FrozenMap(zip(self.model.state_names, states, strict=True))
 
     @property
@@ -200,13 +197,13 @@ def attractors(
     others = Counter(FATE_NAMES[found.fates[reached < 0]].tolist())
     complete = bool(found.enumerated[0] and not found.met[OPEN_FATES].any())
     unsettled: FrozenMap[float] = FrozenMap({name: k / count for name, k in others.items()})
-    return Attractors(model, complete, unsettled, listed, found, field, effort)
+    return Attractors(model, complete, unsettled, listed, found)
 
 
 def basins_of(found: Attractors, halvings: int) -> tuple[Floats, Floats, Ints]:
     """Return the axes of a grid of starts of a two-state model, and the attractor of each."""
     with np.errstate(all="ignore"):
-        return basin_grid(found._field, found._found, halvings, found._effort)
+        return basin_grid(found._found, halvings)
 
 
 def count_of_starts(starts: object) -> int:
@@ -227,7 +224,7 @@ def _ranges(system: System, ranges: object) -> dict[int, tuple[float, float]]:
         return {}
     if not isinstance(ranges, Mapping):
         raise BadTypeError(f'ranges must name states, as in {{"P": (0, 100)}}, not {ranges!r}.')
-    found = {}
+    found: dict[int, tuple[float, float]] = {}
     for name, given in canonical_keys(ranges).items():
         members = [each for each in system.elements.get(name, (name,)) if each in system.states]
         if not members:

@@ -39,7 +39,7 @@ def follow(
             break
         own, span = field.take(owner[going]), longest[owner[going]]
         end = own.at(z, np.array([0 * span, turns * span]), _RTOL, turns * _STEPS_A_TURN)[:, 1]
-        ok = np.isfinite(end).all(axis=0)
+        ok = np.asarray(np.isfinite(end).all(axis=0))
         z = np.where(ok, own.clipped(end), z)
         paths = own.run(0.0, z, span * ok, _RTOL, _STEPS_A_TURN)
         i, k = _pairs(owner[going], whose)

@@ -65,6 +65,8 @@ class Alternatives(NamedTuple):
     # Whether the equilibria were all enumerated; and each state's lowest and highest start.
     enumerated: Bools
     box: Floats
+    field: VectorField
+    effort: Effort
 
 
 class _KnownRoots(NamedTuple):
@@ -112,7 +114,9 @@ def alternatives(field: VectorField, z: Floats, spread: Spread, effort: Effort) 
     met[fates[fates >= 0], owner[fates >= 0]] = True
     fates, which = (a[len(a) - spread.count * m :].reshape(-1, m) for a in (fates, which))
     fates = np.where(fates < 0, Fate.UNDECIDED, fates)
-    return Alternatives(attractors, member, starts, fates, which, met, known.complete, box)
+    return Alternatives(
+        attractors, member, starts, fates, which, met, known.complete, box, field, effort
+    )
 
 
 def _equilibria(field: VectorField, m: int) -> _KnownRoots:
