@@ -117,7 +117,7 @@ def test_forcing_that_leaves_an_equilibrium_or_a_cycle_alone():
     fate = sw.long_run(o.Invaded(), forcing={"d": lambda t: 3 * wave(t)}, period=7, **QUICK)
     assert (fate.kind, fate.period) == ("cycle", approx(alone.period, rel=1e-7))
     assert fate["y"] == approx(alone.mean["y"], abs=3 * fate.error["y"])
-    assert fate.invasion_rates["z"] == approx(alone.mean["y"] - 3, abs=1e-3)
+    assert fate.invasion_rates["z"] == approx(alone.mean["y"] - 3, abs=1e-5)
 
 
 def test_forced_chaos():

@@ -71,7 +71,9 @@ class _Run(Records):
     smooth_squares: Floats
     minimum: Floats
     maximum: Floats
+    # These are smoothly weighted over the whole run.
     invasion_rates: Floats
+    invasion_errors: Floats
     limitation: Floats
 
 
@@ -105,7 +107,7 @@ def measure(field: VectorField, outcomes: Outcomes, steps: int) -> tuple[Statist
     regular = _gap(field, run, run, 0, 1) < _REGULAR
     regular &= np.abs(growth[_BLOCKS // 2 :].sum(axis=0)) < _SHEAR / 3
     # A state that was left out must be clearly unable to come back.
-    doubt = run.invasion_rates.mean(axis=0) + 2 * _standard_error(run.invasion_rates)
+    doubt = run.invasion_rates + _SIGNIFICANT * run.invasion_errors
     lost = outcomes.fading & ~zeros_at(field, outcomes.z)
     could_return = (lost & (doubt > 0)).any(axis=0)
     usable = run.ok & ~could_return
@@ -140,11 +142,16 @@ def measure(field: VectorField, outcomes: Outcomes, steps: int) -> tuple[Statist
         "lyapunov_error": np.where(torus, 0, rate_error),
         "typical_time": piece * _STEPS / expected / 2,
         "moving": moving,
-        "invasion_rates": run.invasion_rates.mean(axis=0),
+        "invasion_rates": run.invasion_rates,
         "limitation": run.limitation,
     }
     found.put(members, **{name: each[..., members] for name, each in measures.items()})
     return found, closed
+
+
+def _window(way: Floats) -> Floats:
+    """Return weights that fall smoothly to next to nothing at both ends of the way, 0 and 1."""
+    return np.exp(-1 / (way * (1 - way))) + np.finfo(float).eps
 
 
 def _whole_periods(field: VectorField, durations: Floats) -> Floats:
@@ -187,11 +194,11 @@ def _run(
         if k < 0:
             continue
         flat = points[:, 1:-1].transpose(0, 2, 1).reshape(len(z), -1)
-        nodes = Quadrature(field, t, flat, member, np.full(len(t), 1 / _SAMPLES))
+        whole = _window((k + shares) / (2 * half))
+        nodes = Quadrature(field, t, flat, member, np.tile(whole / whole.sum(), m))
         ok &= ~(nodes.mean(margins(field, t, flat, member, LEG_RTOL) < 0) > 0).any(axis=0)
         values = nodes.quantities.reshape(-1, m, _SAMPLES)
-        way = (k % half + shares) / half
-        window, apart = np.exp(-1 / (way * (1 - way))), values - offset[:, :, None]
+        window, apart = _window((k % half + shares) / half), values - offset[:, :, None]
 
         def joint_growth(members: Ints, stages: Bools, start: Floats = start) -> Floats:
             own = field.take(members)
@@ -218,6 +225,8 @@ def _run(
         np.array(each) for each in zip(*rows, strict=True)
     )
 
+    tapers = _window(np.add.outer(np.arange(2 * half), shares) / (2 * half)).sum(axis=1)
+
     def in_parts(values: Floats, count: int) -> Floats:
         return values.reshape(count, -1, *values.shape[1:])
 
@@ -231,8 +240,9 @@ def _run(
         smooth_squares=in_parts(squares, 2).sum(axis=1) / window[:half].sum(axis=0),
         minimum=low.min(axis=0),
         maximum=high.max(axis=0),
-        invasion_rates=in_parts(invasion, _BLOCKS).mean(axis=1),
-        limitation=limitation.mean(axis=0),
+        invasion_rates=np.average(invasion, axis=0, weights=tapers),
+        invasion_errors=_standard_error(in_parts(invasion, _BLOCKS).mean(axis=1)),
+        limitation=np.average(limitation, axis=0, weights=tapers),
     )
 
 
