@@ -37,7 +37,8 @@ _NEXT, _LOGGED = 0, 1
 _EPSILON, _TINY = 2.0**-52, 1e-300
 # Jumps in a forcing are located to a few rounding errors of the latest time.
 _INSET = 32 * _EPSILON
-_LEAST_GROWTH, _MOST_GROWTH = 0.1, 6.0
+# The limits on the factor from one step to the next, and the most after a rejected one.
+_LEAST_GROWTH, _MOST_GROWTH, _SHRINK = 0.1, 6.0, 0.9
 # The first step moves the coordinates by this many tolerances, but is no less than this share.
 _FIRST_MOVE, _FIRST_SHARE = 1e4, 1e-9
 # A step that was cut to less than this share of the natural one says little about that.
@@ -165,53 +166,70 @@ def _plan(member: Member, target: float, max_step: float) -> float:
     else:
         step = min(step, max_step)
         if not member.aim:
-            step = left / np.ceil(left / step)  # even steps, in place of a short last one
+            step = min(step, left / 2)  # two even steps, in place of a short last one
         member.next_elapsed = member.elapsed + step
         member.next_time = min(member.start + member.next_elapsed, target)
     return float(max(member.next_elapsed - member.elapsed, _TINY))
 
 
 @_compiled
-def _decide(member: Member, lane: Floats) -> bool:
-    """Tell whether to accept a step, and choose the next."""
-    step, error = lane[Row.STEP.value], lane[Row.ERROR.value]
-    kink, guard = lane[Row.KINK.value], lane[Row.GUARD.value]
-    growth = min(lane[Row.GROWTH.value], _MOST_GROWTH)
-    shortest = 4 * _EPSILON * member.elapsed + _TINY
-    caution, crossing = 1.0, min(kink, guard)
+def _shortest(member: Member) -> float:
+    return float(4 * _EPSILON * member.elapsed + _TINY)
+
+
+@_compiled
+def _may_cross(member: Member, lane: Floats) -> bool:
+    """Tell whether a step that crosses a kink or a guard is accurate enough."""
+    step, error, kink = lane[Row.STEP.value], lane[Row.ERROR.value], lane[Row.KINK.value]
+    if step <= 2 * _shortest(member):
+        return bool(error < math.inf)
     if kink <= 1:
-        caution = _CAUTION_IN_MIDDLE if _END < kink < 1 - _END else _CAUTION_AT_ENDS
-    accepted = error * caution * caution <= 1
-    if guard <= 1:
-        accepted &= step <= max(member.easing, _GUARD_PRECISION * member.step)
-    if crossing <= 1:
-        accepted |= step <= 2 * shortest and error < math.inf
-    aimed, approaching = member.aim > 0, member.approaching
+        error *= (_CAUTION_IN_MIDDLE if _END < kink < 1 - _END else _CAUTION_AT_ENDS) ** 2
+    precision = max(member.easing, _GUARD_PRECISION * member.step)
+    return bool(error <= 1 and (lane[Row.GUARD.value] > 1 or step <= precision))
+
+
+@_compiled
+def _reject(member: Member, lane: Floats, crossing: float) -> None:
+    """Choose a shorter step: one that ends just before a crossing, if there is one."""
+    step, growth, shortest = lane[Row.STEP.value], lane[Row.GROWTH.value], _shortest(member)
+    member.rejections += 1
     member.aim, member.approaching = 0.0, False
-    if accepted:
-        if approaching and 0 < (crossing - 1) * step < member.step:
-            member.aim = max(_BEYOND * (crossing - 1) * step, shortest)
-        elif not aimed:
-            if step >= _TELLING * member.step:
-                member.step = step * (min(growth, 1.0) if member.rejections else growth)
-            member.rejections = member.easing = 0
+    if crossing <= 1 and lane[Row.ERROR.value] < math.inf:
+        aim = max(_SHORT_OF * crossing, _LEAST_AIM) * step
+        member.aim = max(min(aim, step - shortest), shortest)  # it must not round to the same
+        member.approaching = True
+        member.step *= _SHRINK  # so that it ends, even where the secant misleads
+        if crossing == lane[Row.GUARD.value]:
+            easing = _EASING_IF_AT_START if crossing < _LEAST_AIM else _EASING
+            member.easing = easing * max(member.easing, _GUARD_PRECISION * member.step)
+    else:
+        member.step = step * (min(growth, _SHRINK) if growth > _LEAST_GROWTH else _LEAST_GROWTH)
+
+
+@_compiled
+def _accept(member: Member, lane: Floats, crossing: float, max_step: float) -> None:
+    """Move on, and choose the next step."""
+    step, growth = lane[Row.STEP.value], lane[Row.GROWTH.value]
+    member.elapsed, member.time = member.next_elapsed, member.next_time
+    # Steps that output times cut short are not the equations' fault.
+    member.steps += (step < member.room) | (step >= max_step / 2)
+    if member.aim:
+        left, member.aim = (crossing - 1) * step, 0.0
+        if member.approaching and 0 < left < member.step:
+            member.aim = max(_BEYOND * left, _shortest(member))
+        member.approaching = False
+    else:
+        if step >= _TELLING * member.step:
+            member.step = step * min(growth, 1.0 if member.rejections else _MOST_GROWTH)
+        member.rejections = member.easing = 0
+        _weigh_methods(member, step, lane[Row.STIFFNESS.value])
+    if crossing <= 1:
+        _count_crossing(member)
         if lane[Row.CULPRIT.value] >= 0:
             member.status, member.guard = Status.HALTED.value, lane[Row.CULPRIT.value]
-    else:
-        member.rejections += 1
-        if guard <= min(kink, 1.0):
-            easing = _EASING_IF_AT_START if guard < _LEAST_AIM else _EASING
-            member.easing = easing * max(member.easing, _GUARD_PRECISION * member.step)
-        if crossing <= 1 and error < math.inf and step > 2 * shortest:
-            aim = max(_SHORT_OF * crossing, _LEAST_AIM) * step
-            member.aim = max(min(aim, step - shortest), shortest)  # it must not round to the same
-            member.approaching = True
-            member.step *= 0.9  # so that it ends, even where the secant misleads
-        else:
-            member.step = step * (min(growth, 0.9) if growth > _LEAST_GROWTH else _LEAST_GROWTH)
-    if member.step < shortest:
-        member.status = Status.STUCK.value
-    return bool(accepted)
+    if not lane[Row.WITHIN_LIMITS.value]:
+        member.status = Status.PAST_LIMIT.value
 
 
 @_compiled
@@ -286,18 +304,15 @@ def _check_progress(member: Member, last: float, max_steps: float, least_progres
 @_compiled
 def _conclude(member: Member, lane: Floats, max_step: float) -> None:
     """Accept or reject the step that was tried."""
-    lane[Row.ACCEPTED.value] = member.moved = _decide(member, lane)
-    if member.moved:
-        step = lane[Row.STEP.value]
-        member.elapsed, member.time = member.next_elapsed, member.next_time
-        # Steps that output times cut short are not the equations' fault.
-        member.steps += (step < member.room) | (step >= max_step / 2)
-        if not lane[Row.WITHIN_LIMITS.value]:
-            member.status = Status.PAST_LIMIT.value
-        if lane[Row.KINK.value] <= 1:
-            _count_crossing(member)
-        if not member.rejections:
-            _weigh_methods(member, step, lane[Row.STIFFNESS.value])
+    crossing = min(lane[Row.KINK.value], lane[Row.GUARD.value])
+    accepted = lane[Row.ERROR.value] <= 1 if crossing > 1 else _may_cross(member, lane)
+    lane[Row.ACCEPTED.value] = member.moved = accepted
+    if accepted:
+        _accept(member, lane, crossing, max_step)
+    else:
+        _reject(member, lane, crossing)
+    if member.step < _shortest(member) and member.status == Status.RUNNING.value:
+        member.status = Status.STUCK.value
 
 
 @_cached
