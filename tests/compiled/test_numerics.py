@@ -61,7 +61,7 @@ def test_functions_agree_with_numpy_over_the_whole_range_of_floats():
     for i, form in enumerate(forms):
         rtol = 2e-13 if form == x**y else 1e-15
         found = work[:, 2 + i].ravel()
-        np.testing.assert_allclose(found, expected[i], rtol=rtol, atol=1e-323, err_msg=str(form))
+        np.testing.assert_allclose(found, expected[i], rtol=rtol, atol=4e-308, err_msg=str(form))
 
 
 @pytest.mark.parametrize("method", [methods.EXPLICIT, methods.STIFF], ids=["explicit", "stiff"])

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from stoichweb.core.expressions.calculus import jacobian
 from stoichweb.core.expressions.codegen import Compiled, compile_nodes
-from stoichweb.core.expressions.graph import INFINITY, ZERO, Node, compare, minimum, where
+from stoichweb.core.expressions.graph import INFINITY, Node, compare, minimum, total, where
 from stoichweb.core.extras import require
 from stoichweb.core.numerics.arrays import Columns, Floats, Ints, stack
 from stoichweb.solvers.simulation.compiled import costs
@@ -238,7 +238,7 @@ class ODE:
     @functools.cached_property
     def _functions(self) -> "_Functions":
         arguments: list[Node | Sequence[Node]] = [self.time, self.coordinates, self.parameters]
-        finite = compare("<", abs(sum(self.rates, ZERO)), INFINITY)
+        finite = compare("<", abs(total(self.rates)), INFINITY)
         rates = [where(finite, rate, number(REPELLENT)) for rate in self.rates]
         return _Functions(
             compile_nodes(arguments, rates, floats=True),

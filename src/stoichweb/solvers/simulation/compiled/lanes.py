@@ -19,14 +19,14 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 
 REAL, INTEGER, TRUTH = "double", "i64", "i1"
 
-# Adding this rounds a number to a whole one, which then stands in the lowest bits.
-_ROUNDER = 1.5 * 2.0**52
 # ln 2 in two parts, of which the first times any exponent is exact (Cody & Waite 1980).
 _LN2_HIGH = math.floor(math.log(2) * 2**32) / 2**32
 _LN2_LOW = 1.9082149292705877e-10
 _FRACTION_BITS, _EXPONENT_BIAS = 52, 1023
+# Adding this rounds a number to a whole k, and leaves the exponent of 2^(k - 1) in the lowest bits.
+_ROUNDER = 1.5 * 2.0**_FRACTION_BITS + _EXPONENT_BIAS - 1
 # Beyond these, an exponential is zero or infinite.
-_UNDERFLOW, _OVERFLOW = -746.0, 710.0
+_UNDERFLOW, _OVERFLOW = -708.4, 710.0
 # The functions of one or two numbers that every C library has, by their names in Python.
 C_FUNCTIONS = {
     name: name
@@ -164,20 +164,15 @@ def _polynomial(x: Lanes, coefficients: Sequence[Lanes | float]) -> Lanes:
 
 
 def _exp(x: Lanes) -> Lanes:
-    """exp(x) = 2^k exp(r), with r at most half of ln 2."""
+    """exp(x) = 2^k exp(r), with r at most half of ln 2. Below 4e-308 it is zero."""
     writer = x.writer
     x = writer.where(x < _UNDERFLOW, _UNDERFLOW, writer.where(x > _OVERFLOW, _OVERFLOW, x))
     rounded = writer.intrinsic("fmuladd", x, 1 / math.log(2), _ROUNDER)
     k = rounded - _ROUNDER
     r = writer.intrinsic("fmuladd", k, -_LN2_LOW, writer.intrinsic("fmuladd", k, -_LN2_HIGH, x))
-    result: Lanes = _expm1_near_zero(r) + 1.0
-    # 2^k may be out of range where the result is not, so it is applied in two halves.
-    half = writer.intrinsic("fmuladd", k, 0.5, _ROUNDER)
-    for part in (half, rounded - (half - _ROUNDER)):
-        exponent = writer.binary("add", writer.reinterpret(part, INTEGER), _EXPONENT_BIAS, INTEGER)
-        power = writer.binary("shl", exponent, _FRACTION_BITS, INTEGER)
-        result = result * writer.reinterpret(power, REAL)
-    return result
+    half_power = writer.binary("shl", writer.reinterpret(rounded, INTEGER), _FRACTION_BITS, INTEGER)
+    doubled = writer.intrinsic("fmuladd", _expm1_near_zero(r), 2.0, 2.0)
+    return writer.apply("multiply", doubled, writer.reinterpret(half_power, REAL))
 
 
 def _expm1_near_zero(x: Lanes) -> Lanes:
