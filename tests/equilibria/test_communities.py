@@ -182,6 +182,20 @@ def test_sensitivities_follow(twenty):
     assert slopes.complete == eq.complete
 
 
+def test_competitors_with_life_stages_assemble_as_those_without_do(twenty):
+    class Staged(sw.Model):
+        J = sw.Species("juveniles", indexed=True)
+        A = sw.Species("adults", indexed=True)
+        b = sw.Parameter(1 + 2 * np.array(twenty.r[::2]), "births")
+
+        def rates(self, v):
+            J, A = np.array(v.J), np.array(v.A)
+            return {"J": A * v.b - J, "A": J / 2 - A * (1 + A + sum(A)) / 2}
+
+    expected = least_squares(np.array(twenty.r[::2]), (np.eye(10) + 1) / 2)
+    assert_allclose(values(sw.steady_state(Staged()))[10:], expected)
+
+
 def test_forty_grazers_leave_the_pair_that_no_other_can_invade():
     pool = sw.models.HallGrazers(q=np.linspace(0.03, 0.09, 40), d=np.linspace(0.16, 0.08, 40))
     with pytest.raises(sw.TooLargeError):

@@ -29,6 +29,8 @@ MAX_STATES = 400
 STARTS, _ROUNDS, _MAX_STEPS = 8, 3, 400
 # A state is too rare to matter at this share of the least amount that would change any balance.
 _RARE = 1e-14
+# A life stage this far below its initial value is kept only by immigration.
+_TRACE = 1e-10
 # A run has settled when each balance has cancelled to this share of its terms.
 _SETTLED = 1e-11
 # In one step, a population changes by no more than these factors.
@@ -84,7 +86,7 @@ def uninvadable_states(
 def _seeded_starts(residuals: Residuals, random: np.random.Generator) -> Floats:
     """Scatter starts about the initial values. In most, a few species have a head start."""
     shape = residuals.size, STARTS
-    late = residuals.divided & (random.random(shape) < np.linspace(0, 1, STARTS) ** 0.5 * 0.95)
+    late = _species(residuals) & (random.random(shape) < np.linspace(0, 1, STARTS) ** 0.5 * 0.95)
     factors = 10 ** (random.uniform(-1, 1, shape) - 4 * late)
     return within_bounds(residuals, typical_states(residuals) * factors, random)
 
@@ -103,18 +105,31 @@ class _Runs(Records):
     @classmethod
     def at(cls, residuals: Residuals, member: Ints, states: Floats, columns: Columns) -> "_Runs":
         points = _anywhere(residuals, member, states)
-        found = residuals.linearize(states, take(columns, member), points.choices)
-        feasible = np.isfinite(found[0]).all(axis=0) & np.isfinite(found[2]).all(axis=(0, 1))
+        balances, sizes, slopes = residuals.linearize(states, take(columns, member), points.choices)
+        # A species that others feed, such as a life stage, is followed per capita as well. A floor
+        # would upset the proportions of the stages, so a trickle of immigrants keeps it rare.
+        fed = np.flatnonzero(_species(residuals) & ~residuals.divided)
+        balances[fed] += _RARE * typical_states(residuals)[fed] * abs(slopes[fed, fed])
+        balances[fed], sizes[fed] = balances[fed] / states[fed], sizes[fed] / states[fed]
+        slopes[fed, fed] -= balances[fed]
+        slopes[fed] /= states[fed, None]
+        feasible = np.isfinite(balances).all(axis=0) & np.isfinite(slopes).all(axis=(0, 1))
         if residuals.constraints:
             feasible &= (residuals.measure(points, columns).constraints >= -_SETTLED).all(axis=0)
-        return cls(member, states, found[0], np.abs(found[1]), found[2], np.asarray(feasible))
+        return cls(member, states, balances, np.abs(sizes), slopes, np.asarray(feasible))
+
+
+def _species(residuals: Residuals) -> Bools:
+    """Say, as a column, which states are species."""
+    return np.isin(list(residuals.system.states), residuals.system.species)[:, None]
 
 
 def _settle(residuals: Residuals, member: Ints, states: Floats, columns: Columns) -> Points:
     """Return the ends of those runs that come to rest."""
-    runs = _feasible_starts(residuals, member, states, columns)
-    peak = np.where(runs.states == 0, typical_states(residuals), np.abs(runs.states))
-    rates = np.where(residuals.divided, runs.magnitudes, abs(runs.slopes.diagonal().T))
+    runs, species = _feasible_starts(residuals, member, states, columns), _species(residuals)
+    typical, fed = typical_states(residuals), species & ~residuals.divided
+    peak = np.where(runs.states == 0, typical, np.abs(runs.states))
+    rates = np.where(species, runs.magnitudes, abs(runs.slopes.diagonal().T))
     unit = 1 / np.where(rates.any(axis=0), rates.max(axis=0), 1)
     dt, last, ends = _FIRST_STEP * unit, np.zeros_like(peak), []
     for _ in range(_MAX_STEPS):
@@ -123,8 +138,10 @@ def _settle(residuals: Residuals, member: Ints, states: Floats, columns: Columns
         rare = _RARE * np.where(
             residuals.divided & (scales > 0) & (scales < peak / _RARE**2), scales, peak
         )
-        gone = (abs(x) <= 2 * rare) & ((runs.balances < 0) | ~residuals.divided)
+        rare *= ~fed
+        gone = (abs(x) <= 2 * rare) & ((runs.balances < 0) | ~species)
         settled = (gone | (abs(share(runs.balances, runs.magnitudes)) <= _SETTLED)).all(axis=0)
+        gone |= fed & (x <= _TRACE * typical)
         ends.append(_anywhere(residuals, runs.member, np.where(gone, 0, x)).take(settled))
         going = ~settled & (dt > _SETTLED * unit)
         if not going.any():
@@ -132,8 +149,8 @@ def _settle(residuals: Residuals, member: Ints, states: Floats, columns: Columns
         runs = runs.take(going)
         x, peak, rare, last, dt, unit = (a[..., going] for a in (x, peak, rare, last, dt, unit))
 
-        scale = np.where(residuals.divided, x, peak)
-        step, too_long = _implicit_step(residuals, runs, scale, dt)
+        scale = np.where(species, x, peak)
+        step, too_long = _implicit_step(species, runs, scale, dt)
         moved = _limited(residuals, x, x + step * scale, rare)
         trial = _Runs.at(residuals, runs.member, moved, columns)
         predicted = runs.balances + np.einsum("ijr,jr->ir", runs.slopes, moved - x)
@@ -150,9 +167,9 @@ def _settle(residuals: Residuals, member: Ints, states: Floats, columns: Columns
 
 def _feasible_starts(residuals: Residuals, member: Ints, x: Floats, columns: Columns) -> _Runs:
     """Let absent species in, and thin the species until they hold no more than there is."""
-    x = np.where(residuals.divided & (x <= 0), _RARE**0.5 * typical_states(residuals), x)
+    species = _species(residuals)
+    x = np.where(species & (x <= 0), _RARE**0.5 * typical_states(residuals), x)
     runs = _Runs.at(residuals, member, x, columns)
-    species = np.isin(list(residuals.system.states), residuals.system.species)[:, None]
     for _ in range(20):
         if runs.feasible.all():
             break
@@ -161,18 +178,16 @@ def _feasible_starts(residuals: Residuals, member: Ints, x: Floats, columns: Col
     return runs.take(runs.feasible)
 
 
-def _implicit_step(
-    residuals: Residuals, runs: _Runs, scale: Floats, dt: Floats
-) -> tuple[Floats, Bools]:
+def _implicit_step(species: Bools, runs: _Runs, scale: Floats, dt: Floats) -> tuple[Floats, Bools]:
     """Return a linearly implicit Euler step in units of ``scale``, and whether it is too long.
 
     A species' own growth is added to its diagonal, so that it neither falls below zero nor rises
     without bound (affine scaling; Coleman & Li 1996). That term vanishes at an equilibrium.
     """
-    growth, diagonal = runs.balances, np.arange(residuals.size)
-    rows = np.where(residuals.divided, 1, scale)
+    growth, diagonal = runs.balances, np.arange(len(species))
+    rows = np.where(species, 1, scale)
     matrices = np.moveaxis(-runs.slopes * scale / rows[:, None], -1, 0)
-    damping = np.where(residuals.divided, np.maximum(-growth, growth / (_RISE - 1)), 0)
+    damping = np.where(species, np.maximum(-growth, growth / (_RISE - 1)), 0)
     matrices[:, diagonal, diagonal] += (1 / dt + damping).T
     # A step longer than the time scale of a growing disturbance would lead to the saddle.
     return solve_each(matrices, growth / rows), np.linalg.slogdet(matrices)[0] <= 0
@@ -182,7 +197,7 @@ def _limited(residuals: Residuals, x: Floats, moved: Floats, rare: Floats) -> Fl
     """Stop short of the bounds, and keep each species common enough to invade again."""
     low, high = residuals.low, residuals.high
     moved = np.fmin(np.fmax(moved, low + _FALL * (x - low)), high - _FALL * (high - x))
-    return np.where(residuals.divided, np.minimum(np.maximum(moved, rare), _RISE * x), moved)
+    return np.where(_species(residuals), np.minimum(np.maximum(moved, rare), _RISE * x), moved)
 
 
 def _anywhere(residuals: Residuals, member: Ints, states: Floats) -> Points:

@@ -8,8 +8,8 @@ from stoichweb.core.expressions.kinks import OPTION
 from stoichweb.core.numerics.arrays import Bools, Columns, Floats, Ints, take
 from stoichweb.core.numerics.records import Records
 from stoichweb.core.system import System
-from stoichweb.solvers.equilibria.assembly import uninvadable_states
-from stoichweb.solvers.equilibria.roots.find import RootSet, find_roots
+from stoichweb.solvers.equilibria.assembly import MAX_STATES, uninvadable_states
+from stoichweb.solvers.equilibria.roots.find import RootSet, find_roots, once_each
 from stoichweb.solvers.equilibria.roots.points import Roots
 from stoichweb.solvers.stability.verdicts import STABLE, UNSTABLE
 
@@ -17,6 +17,8 @@ OK, SEVERAL, NONE_STABLE, NOT_ISOLATED, TOO_LARGE = range(5)
 STATUSES = np.array(
     ["ok", "several stable states", "none stable", "not isolated", "too large"], dtype=object
 )
+# With this many states, Newton's method from scattered starts often misses the stable state.
+_SEARCH_IS_THIN = range(8, MAX_STATES + 1)
 
 
 @dataclass(frozen=True)
@@ -54,13 +56,16 @@ def pick_steady(found: RootSet) -> Steady:
 
 
 def find_stable(system: System, columns: Columns, size: int) -> RootSet:
-    """Return every equilibrium, or for members with too many, those that assembly finds."""
+    """Return the equilibria, with those that assembly finds where a large web's aren't listed."""
     found = find_roots(system, columns, size)
-    if not found.refusal:
+    wanted = ~found.complete if len(system.states) in _SEARCH_IS_THIN else found.refused
+    if not wanted.any():
         return found
-    members = np.flatnonzero(found.refused)
+    members = np.flatnonzero(wanted)
     more = uninvadable_states(system, take(columns, members), len(members)).renumbered(members)
-    return RootSet(Roots.join([found.roots, more]), found.complete, np.zeros(size, dtype=bool))
+    with np.errstate(all="ignore"):
+        roots = once_each(Roots.join([found.roots, more]), wanted)
+    return RootSet(roots, found.complete, np.zeros(size, dtype=bool))
 
 
 def find_steady(system: System, columns: Columns, size: int) -> Steady:

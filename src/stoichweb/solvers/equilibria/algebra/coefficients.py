@@ -65,6 +65,12 @@ class Coefficients:
     def negate(self, a: int) -> int:
         return self.multiply(MINUS_ONE, a)
 
+    def spend(self, operations: int) -> None:
+        """Count some work against the budget."""
+        self.budget -= operations
+        if self.budget < 0:
+            raise IntractableError
+
     def assume_nonzero(self, a: int) -> None:
         """Note that the decomposition holds only where a coefficient is not zero."""
         self.assume_node_nonzero(self.node(a))
@@ -98,9 +104,7 @@ class Coefficients:
         return node
 
     def _record(self, result: int, operation: Operation, a: int, b: int) -> int:
-        self.budget -= 1
-        if self.budget < 0:
-            raise IntractableError
+        self.spend(1)
         if result not in self._nodes:
             self._recipes.setdefault(result, (operation, a, b))
         return result

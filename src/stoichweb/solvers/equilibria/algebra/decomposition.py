@@ -24,10 +24,10 @@ from stoichweb.solvers.equilibria.roots.subdivision import can_subdivide
 
 # Bounds on the symbolic work, in operations on coefficients, which take a few microseconds each.
 _PIECE_BUDGET, _TOTAL_BUDGET = 200_000, 3_000_000
-# Once one piece must be searched the list can't be complete, so the rest share only this much.
-_AFTER_FAILURE = 50_000
+# Once a piece must be scanned or searched the list can't be complete, so the rest share this.
+_INCOMPLETE_BUDGET = 50_000
 # Every piece gets this much, and no more if subdivision can solve it instead.
-_LEAST_BUDGET = 2_000
+_LEAST_BUDGET = 3_000
 # With more roots than this in several unknowns, floats seldom keep enough digits.
 _FEW_ROOTS = 6
 _MAX_SPECIAL_CASES = 32
@@ -114,8 +114,8 @@ def make_decomposition(
             unsolved.append(piece)
             field.nonzero = assumed  # numeric methods assume nothing
         remaining -= allowed - field.budget
-        if field.budget < 0:
-            remaining = min(remaining, _AFTER_FAILURE)
+        if field.budget < 0 or any(each.chain.leftover for each in formulas.get(piece, ())):
+            remaining = min(remaining, _INCOMPLETE_BUDGET)
 
     kept = tuple(formula for piece in listed for formula in formulas.get(piece, ()))
     used = [*field.nonzero, *(node for formula in kept for node in formula.coefficients)]

@@ -15,6 +15,8 @@ from stoichweb.solvers.equilibria.algebra.coefficients import IntractableError
 from stoichweb.solvers.equilibria.algebra.polynomials import Polynomial, monomial, variables_of
 
 _MAX_DEPTH = 150
+# Weighing up one pivot takes about as long as this many operations on coefficients.
+_PIVOT_COST = 4
 
 
 @dataclass(frozen=True)
@@ -86,6 +88,7 @@ def triangulate(system: PolynomialSystem, variable: int | None = None) -> Iterat
     if not pivots:
         yield Chain(system.steps[::-1], tuple(sorted(system.unknowns)), system.equations)
         return
+    equations[0].field.spend(_PIVOT_COST * len(pivots))
     pivot, variable = min(pivots, key=lambda each: _cost(system, *each))
     yield from _eliminate(system, pivot, variable)
 

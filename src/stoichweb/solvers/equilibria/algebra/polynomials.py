@@ -82,7 +82,7 @@ class Polynomial:
         return term, self.terms[term]
 
     def degree(self, variable: int) -> int:
-        return max((exponent(term, variable) for term in self.terms), default=0)
+        return max(exponent(t, variable) for t in self.terms) if variable in self.variables else 0
 
     def in_powers_of(self, variable: int) -> list[Polynomial]:
         """Return the coefficients of 1, x, x², ..., as polynomials in the other variables."""

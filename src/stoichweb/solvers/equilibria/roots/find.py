@@ -143,7 +143,7 @@ class _Solver:
         may_repeat[parts[0].member[parts[0].on_kink]] = True
         for part in parts[1:]:
             may_repeat[part.member] = True
-        return _once_each(Roots.join(parts), may_repeat), complete
+        return once_each(Roots.join(parts), may_repeat), complete
 
     def _in_floats(
         self, columns: Columns, members: Ints
@@ -233,7 +233,8 @@ def checked_roots(residuals: Residuals, points: Points, columns: Columns) -> lis
     return [roots.take(~in_continuum), by_face.renumbered(owner)]
 
 
-def _once_each(roots: Roots, may_repeat: Bools) -> Roots:
+def once_each(roots: Roots, may_repeat: Bools) -> Roots:
+    """Drop the second copies of roots, in the members that may have any."""
     if not may_repeat.any():
         return roots
     keep = ~may_repeat[roots.member]

@@ -32,6 +32,8 @@ from stoichweb.solvers.stability.jacobian import balance_slopes
 
 # Past this many states, the Newton step for each box costs too much.
 _MAX_STATES = 50
+# A state that is not divided out keeps its roots at zero, which multiply with each such state.
+_MAX_UNDIVIDED = 10
 # Past this many steps in the equations, each box costs too much.
 _MAX_STEPS = 1000
 # A problem is given up past this many boxes or cuts, as it must be at a continuum or double root.
@@ -200,7 +202,7 @@ class Subdivision:
 def can_subdivide(system: System) -> bool:
     """Say whether a system is small, and rational on each branch."""
     balances = system.equations.forced.balances
-    if len(balances) > _MAX_STATES:
+    if len(balances) > _MAX_STATES or system.equations.divided.count(False) > _MAX_UNDIVIDED:
         return False
     smooth = on_branches(system, balances)
     return len(_varying(system, smooth)) <= _MAX_STEPS and _is_rational(system, smooth)
