@@ -1,7 +1,8 @@
 """One step of the explicit method and of the stiff one, written out for a set of equations.
 
-They are Dormand and Prince's pair and Rodas5P, as in `tableaux`. Stiffness is detected as in Hairer
-& Wanner (1996), Solving Ordinary Differential Equations II, section IV.2.
+The explicit pair is that of Tsitouras (2011, Comput. Math. Appl. 62: 770-775), whose error is
+less than Dormand and Prince's for the same work. The stiff method is Rodas5P, as in `tableaux`.
+Stiffness is detected as in Hairer & Wanner (1996, Solving Ordinary Differential Equations II).
 """
 
 from collections.abc import Callable, Sequence
@@ -35,6 +36,22 @@ from stoichweb.solvers.simulation.compiled.program import Program, Statement
 _MOST_DIFFERENTIATED, _MOST_ELIMINATIONS = 500_000, 12_000
 # A mode is stiff if it is this much faster than the solution, and decays this much in a step.
 _SEPARATION, _DECAY = 100.0, 0.1
+
+# fmt: off
+_ABSCISSAE = (0, 0.161, 0.327, 0.9, 0.9800255409045097, 1, 1)
+_WEIGHTS = (
+    (0.161,),
+    (-0.008480655492356989, 0.335480655492357),
+    (2.8971530571054935, -6.359448489975075, 4.3622954328695815),
+    (5.325864828439257, -11.748883564062828, 7.4955393428898365, -0.09249506636175525),
+    (5.86145544294642, -12.92096931784711, 8.159367898576159, -0.071584973281401,
+     -0.028269050394068383),
+    (0.09646076681806523, 0.01, 0.4798896504144996, 1.379008574103742, -3.290069515436081,
+     2.324710524099774),
+)
+_ERROR_WEIGHTS = (-0.001780011052225777, -0.0008164344596567469, 0.007880878010261995,
+                  -0.1447110071732629, 0.5823571654525552, -0.45808210592918697, 1 / 66)
+# fmt: on
 
 
 class Trial(NamedTuple):
@@ -74,11 +91,11 @@ def _combined(weights: Sequence[float], stages: Sequence[Sequence[Node]]) -> lis
     return total
 
 
-def _dormand_prince(v: Variables, program: Program) -> Trial:
+def _tsitouras(v: Variables, program: Program) -> Trial:
     k, before = [v.slope], rows("sixth stage", len(v.z))
     statements: list[Statement] = []
-    for s, weights in enumerate(tableaux.DP_A, start=1):
-        last = s == len(tableaux.DP_A)
+    for s, weights in enumerate(_WEIGHTS, start=1):
+        last = s == len(_WEIGHTS)
         if last:
             statements.append(assign(before, v.point))
         point = _added(v.z, v.step, _combined(weights, k))
@@ -99,9 +116,7 @@ def _dormand_prince(v: Variables, program: Program) -> Trial:
             where(hidden, compare("<", number(_DECAY**2), fastest), ZERO), ONE + fastest, fastest
         )
 
-    return Trial(
-        statements, [v.step * error for error in _combined(tableaux.DP_ERROR, k)], stiffness
-    )
+    return Trial(statements, [v.step * error for error in _combined(_ERROR_WEIGHTS, k)], stiffness)
 
 
 def _rodas(v: Variables, program: Program) -> Trial:
@@ -190,5 +205,5 @@ def _factorise(
     return factors, x
 
 
-EXPLICIT = Method((*tableaux.DP_TIMES, 1), _dormand_prince)
+EXPLICIT = Method(_ABSCISSAE, _tsitouras)
 STIFF = Method(tableaux.RODAS_TIMES, _rodas)
