@@ -280,7 +280,7 @@ def test_a_shade_and_a_region_never_share_a_colour_in_one_figure(order):
     for ax, draw, batch in list(panels)[::order]:
         draw(sw.steady_state(batch), ax=ax)
     shades, regions = ({p.get_facecolor()[:3] for p in ax.patches} for ax in axes)
-    assert len(shades) == 2
+    assert shades == {matplotlib.colors.to_rgb(each) for each in ("#EEDD88", "#77AADD")}
     assert shades.isdisjoint(regions)
 
 

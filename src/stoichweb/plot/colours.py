@@ -29,10 +29,13 @@ _OF_ROLE = {
     "herbivore": (VERMILION, _INDIGO, _ORANGE, _PINK, _SKY, _WINE),
     "predator": (BLUE, _SKY),
 }
-_FILLS = (
-    *("#EEDD88", "#77AADD", "#EE8866", "#44BB99", "#FFAABB", "#99DDFF", "#BBCC33"),
-    *("#B8A1D9", "#CCDDAA", "#C49A6C", "#FFD9B3", "#5E8CA8", "#CC6677", "#AAAA00"),
+# Yellow and blue stand for the options of a minimum, so regions take them last.
+_YELLOW_AND_BLUE = ("#EEDD88", "#77AADD")
+_OTHER_FILLS = (
+    *("#44BB99", "#EE8866", "#99DDFF", "#FFAABB", "#B8A1D9", "#BBCC33"),
+    *("#C49A6C", "#CCDDAA", "#5E8CA8", "#FFD9B3", "#CC6677", "#AAAA00"),
 )
+REGION_FILLS, LIMITATION_FILLS = _OTHER_FILLS + _YELLOW_AND_BLUE, _YELLOW_AND_BLUE + _OTHER_FILLS
 # Where there is no single answer, there is no hue.
 _NO_ANSWER = {
     "none stable": PALE,
@@ -76,18 +79,18 @@ def tint(colour: str, share: float) -> Colour:
     return tuple(np.interp(share, [0, 0.6, 1], channel) for channel in scale)
 
 
-def fills(ax: Axes, labels: Sequence[str]) -> dict[str, Any]:
+def fills(ax: Axes, labels: Sequence[str], scheme: Sequence[str] = REGION_FILLS) -> dict[str, Any]:
     """Give each label a fill, which it keeps, and no other label takes, in the figure's panels."""
     reasons = {label: label.partition(" without ")[0] for label in labels}
     found: dict[str, Any] = {n: _NO_ANSWER[why] for n, why in reasons.items() if why in _NO_ANSWER}
     rest = [label for label in labels if label not in found]
-    if len(rest) > len(_FILLS):
+    if len(rest) > len(scheme):
         scale = require("matplotlib").colormaps["viridis"](np.linspace(0.2, 1, len(rest)))
         return found | dict(zip(rest, map(tuple, scale), strict=True))
     known = _fills_in.setdefault(ax.figure.figure, {})  # the whole, if this is a subfigure
     for label in sorted(rest, key=lambda label: label not in known):
         if label not in known or known[label] in found.values():
-            free = [each for each in _FILLS if each not in found.values()]
+            free = [each for each in scheme if each not in found.values()]
             known[label] = min(free, key=list(known.values()).count)
         found[label] = known[label]
     return found

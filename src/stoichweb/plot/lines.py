@@ -14,7 +14,7 @@ from stoichweb.core.numerics.arrays import Floats, Strings
 from stoichweb.core.system import system_of
 from stoichweb.core.terms import COLIMITED
 from stoichweb.plot.canvas import fill_key, key
-from stoichweb.plot.colours import GREY, INK, PALE, fills, tint
+from stoichweb.plot.colours import GREY, INK, LIMITATION_FILLS, PALE, fills, tint
 from stoichweb.plot.labels import Label, plain, shared_axis, symbol
 
 if TYPE_CHECKING:
@@ -97,7 +97,7 @@ def shade_limitation(ax: Axes, model: Model, label: str, edges: Floats, options:
     entries[COLIMITED] = f"{symbol(label)}: colimited"
     # Options that never limit claim a fill too, so that the others keep theirs from run to run.
     claims = [name for name in entries if name != COLIMITED or COLIMITED in options]
-    _shade(ax, edges, options, entries, fills(ax, claims))
+    _shade(ax, edges, options, entries, fills(ax, claims, LIMITATION_FILLS))
 
 
 def shade_kinds(ax: Axes, edges: Floats, kinds: Strings, *, skip: str, prefix: str = "") -> None:
