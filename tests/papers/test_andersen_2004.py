@@ -9,6 +9,7 @@ from papers.thresholds import (
     stable_communities,
     with_all_species,
 )
+from scipy.optimize import brentq
 
 import stoichweb as sw
 from stoichweb.models import AndersenHerbivore
@@ -54,6 +55,11 @@ def test_fig_2a_keeps_the_lotka_volterra_invariant():
     assert np.ptp(invariant) < 1e-6
 
 
+def test_fig_2_saturation_alone_moves_the_herbivores_nullcline_and_to_the_right():
+    x = [with_all_species(sw.equilibria(preset(f"fig2{panel}")))[0]["x"] for panel in "acbd"]
+    assert x == pytest.approx([0.2 * 0.23 / 0.64] * 2 + [0.2 * 0.23 / (0.64 - 0.23)] * 2)
+
+
 @pytest.mark.parametrize("figure", ["fig2d", "fig3a", "fig4c"])
 def test_figs_2d_3a_and_4c_cycle(figure):
     run = sw.simulate(preset(figure), np.linspace(0, 1500, 15_001))
@@ -78,9 +84,26 @@ def test_fig_3c_equilibrium_is_a_node_and_not_a_focus():
     assert sorted(eigenvalues, key=abs) == pytest.approx([-0.0210, -1.1111], abs=1e-4)
 
 
+def damping_ratio(figure):
+    """Below 1 a disturbance overshoots as it dies away, and above 1 it doesn't."""
+    jacobian = sw.steady_state(preset(figure)).stability.jacobian
+    return -np.trace(jacobian) / (2 * np.sqrt(np.linalg.det(jacobian)))
+
+
+def test_fig_3b_is_an_under_damped_focus():
+    assert damping_ratio("fig3b") == pytest.approx(0.107, abs=1e-3)
+
+
+def test_fig_4a_is_heavily_damped_but_not_over_damped():
+    assert damping_ratio("fig4a") == pytest.approx(0.840, abs=1e-3)
+    leading = sw.steady_state(preset("fig4a")).stability.eigenvalues[0]
+    assert (leading.real, abs(leading.imag)) == pytest.approx((-0.259, 0.168), abs=1e-3)
+
+
 @pytest.mark.parametrize("figure", ["fig4b", "fig4d"])
-def test_figs_4b_and_4d_lose_the_herbivore(figure):
+def test_figs_4b_and_4d_are_over_damped_and_lose_the_herbivore(figure):
     assert sw.steady_state(preset(figure)).present == ("x",)
+    assert damping_ratio(figure) > 1
 
 
 def test_fig_4d_has_a_saddle():
@@ -114,6 +137,17 @@ def test_fig_5_persistence_boundary(N_T, D):
     below, above = either_side(AndersenHerbivore(N_T=N_T), "D", D)
     assert ("x",) not in stable_communities(below)
     assert ("x",) in stable_communities(above)
+
+
+def test_fig_5_the_tolerated_dilution_rises_from_nothing_to_an_asymptote():
+    D = np.linspace(1e-6, 0.05, 501)
+    found = sw.equilibria(AndersenHerbivore().grid(N_T=[0.3, 5, 50, 5e3, 5e5], D=D)).to_pandas()
+    invaded = found.query("present == 'x' and verdict == 'unstable'").groupby("N_T")["D"].max()
+    assert invaded.index.tolist() == [5, 50, 5e3, 5e5]
+    # In rich water intake saturates, and the autotroph's quota is Q_min/(1 - D/k_max).
+    limit = brentq(lambda D: 0.44 * 3.8 / (30 * (1 - D / 1.2)) - 0.02 - D, 0, 0.1)
+    assert invaded.iloc[0] < invaded.iloc[1] < invaded.iloc[2]
+    assert invaded.iloc[2:].tolist() == pytest.approx([limit] * 2, abs=1e-4)
 
 
 def test_without_stoichiometry_washout_needs_ten_times_the_dilution():

@@ -5,7 +5,13 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from papers.thresholds import assert_points, either_side, stable_communities, with_all_species
+from papers.thresholds import (
+    assert_points,
+    communities,
+    either_side,
+    stable_communities,
+    with_all_species,
+)
 
 import stoichweb as sw
 from stoichweb.models import (
@@ -38,6 +44,30 @@ def test_eq_2_minimal_requirements_and_impact_vectors():
     names = ("A_star", "QA_star", "impact_A", "impact_QA")
     assert [eq[f"{name}1"] for name in names] == pytest.approx([46.875, 1.875, 0.004, 0.04])
     assert [eq[f"{name}2"] for name in names] == pytest.approx([31.25, 2.5, 0.004, 0.08])
+
+
+def test_eq_3_the_nutritional_constraint_passes_through_a_single_grazers_equilibrium():
+    L = np.array([50, 200, 1000])
+    found = sw.steady_state(HallGrazers().without("G2").grid(S=[3, 7, 12, 30], L=L))
+    assert set(found.limitation["G1"].flat) == {"carbon", "nutrient"}
+    u_beta = L / (36 + L)
+    slope = 0.004 * u_beta / (u_beta - 0.004 * found["G1"])
+    assert_allclose(found["QA"], slope * found["A"], rtol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("regime", "of", "with_nutrient", "with_light"),
+    [
+        ("A+G1 (G1: nutrient)", "A G1 Q QA", "- + + 0", "+ 0 - 0"),
+        ("A+G1 (G1: carbon)", "A G1 Q QA", "0 + + +", "0 + - -"),
+        ("A+G1+G2 (G1: carbon, G2: nutrient)", "A Q QA G1 G2", "0 0 0 - +", "0 0 0 + -"),
+    ],
+)
+def test_figs_1d_and_3c_effects_of_nutrient_and_light(regime, of, with_nutrient, with_light):
+    grid = HallGrazers().grid(S=np.linspace(2, 20, 91), L=[50, 100, 300, 1000])
+    table = sw.sign_table(grid, of=of.split(), to=["S", "L"])
+    signs = [" ".join(table[name, to, regime] for name in of.split()) for to in table.to]
+    assert signs == [with_nutrient, with_light]
 
 
 def test_eq_4_one_grazer_limited_by_nutrient():
@@ -93,6 +123,56 @@ def test_fig_3a_more_light_widens_the_window_of_coexistence():
     assert 0 < widths[0] < widths[1] < widths[2]
 
 
+def test_fig_3a_past_an_asymptote_no_light_brings_the_nutrient_competitor_back():
+    asymptote = 2.5 + 0.08 * (1 - 0.004 * 46.875 / 2.5) / 0.004  # eq. 7b at saturating light
+    grid = HallGrazers().grid(S=[asymptote - 0.01, asymptote + 0.01], L=np.geomspace(10, 1e8, 50))
+    assert (sw.steady_state(grid)["G1"] > 0).any(axis=1).tolist() == [True, False]
+
+
+def test_fig_3a_grazers_replace_each_other_at_a_constant_ratio_of_light_to_nutrient():
+    S = np.array([5, 15, 25])
+    found = sw.steady_state(HallGrazers().samples(S=S, L=30 * S))
+    assert communities(found) == [G1, BOTH, G2]
+
+
+def test_fig_3b_a_priority_effect_meets_the_thresholds_in_another_order():
+    diagram = sw.bifurcations(HallGrazers.preset("priority_effect"), "S", 3, 6)
+    u_beta = 750 / 786
+    # Eq. 5 for each grazer. G2 can hold its own before G1 turns carbon limited.
+    turns = [1 + u_beta * 0.036 / 0.01, 0.02 * 0.1 / 0.0024 + u_beta * 0.016 / 0.004]
+    switches = [("switch", S) for S in turns]
+    assert_points(diagram, [("transcritical", 4.1806616), *switches, ("transcritical", 4.9758270)])
+
+
+def winners_along_supply(model, **traits):
+    """For each pair of grazers: who wins when nutrient is short, and who when it is plentiful."""
+    ends = [sw.steady_state(model.samples(S=S, **traits)) for S in (4, 1000)]
+    assert all(set(each.status) == {"ok"} for each in ends)
+    assert all(np.all((each["G1"] > 0) != (each["G2"] > 0)) for each in ends)
+    return [np.where(each["G1"] > 0, 1, 2) for each in ends]
+
+
+def test_the_rule_on_q1_over_q2_decides_who_wins_poor_food():
+    rng = np.random.default_rng(12)
+    q1, d1 = rng.uniform(0.03, 0.12, 400), rng.uniform(0.05, 0.15, 400)
+    poor, rich = winners_along_supply(HallGrazers(), q1=q1, d1=d1)
+    assert (poor == 1).tolist() == (q1 / 0.08 < 0.10 / d1).tolist()
+    # A grazer rich in nutrient can win poor food, but then it wins rich food too.
+    assert set(rich[(q1 > 0.08) & (poor == 1)]) == {1}
+    assert (q1[(poor == 1) & (rich == 2)] < 0.08).sum() == ((poor == 1) & (rich == 2)).sum() > 20
+
+
+def test_with_respiration_the_nutrient_competitor_may_be_the_richer_in_nutrient():
+    model = HallGrazersRespiration(q=(0.09, 0.08), r=(0.15, 0.07), f=(0.004, 0.003))
+    delta1 = np.linspace(0.03, 0.08, 26)
+    poor, rich = winners_along_supply(model, delta1=delta1)
+    # The paper's A* - r/(e f) is delta/(e f).
+    assert (poor == 1).tolist() == ((0.05 / 0.003) / (delta1 / 0.004) > 0.09 / 0.08).tolist()
+    assert set(poor) == {1, 2}
+    assert set(rich) == {2}
+    assert sw.steady_state(model.replace(delta1=0.03, S=22)).present == BOTH
+
+
 def test_coexistence_is_stable_if_each_grazer_has_more_impact_on_what_limits_it():
     rng = np.random.default_rng(2)
     ranges = {"S": (1, 20), "f2": (0.004, 0.012), "q2": (0.04, 0.12), "d2": (0.1, 0.3)}
@@ -137,6 +217,15 @@ def test_fig_4_a_pool_of_ten_grazers_gives_a_replacement_series():
     assert_allclose(found["A"][pairs], A_star[earlier], rtol=1e-9)
     assert_allclose(found["QA"][pairs], QA_star[earlier + 1], rtol=1e-9)
     assert sw.equilibria(pool.replace(S=15)).complete is True
+
+
+def test_fig_4_a_pool_steadies_the_plants_nutrient_content():
+    A_star, QA_star = np.linspace(60, 24, 4), np.linspace(1.2, 3, 4)
+    q, d, S = QA_star / A_star, 0.8 * 0.004 * A_star, np.linspace(6, 30, 25)
+    Q = sw.steady_state(HallGrazers(q=q, d=d).grid(S=S))["Q"]
+    alone = sw.steady_state(HallGrazers().without("G2").grid(q1=q[0], d1=d[0], S=S))["Q"]
+    assert np.all(np.diff(Q) > -1e-12)
+    assert np.ptp(Q) < np.ptp(alone) / 4
 
 
 def test_eq_9_respiration_lowers_the_quota_at_which_carbon_limits():
@@ -186,6 +275,38 @@ def test_a_constant_predator_is_compared_with_none():
     assert indices.hti == pytest.approx((hunted["G1"] + hunted["G2"]) / (free["G1"] + free["G2"]))
 
 
+def single_grazer_stages(grazer, L):
+    """What limits one grazer and the plant's uptake, in the order that enrichment meets them."""
+    model = HallGrazersQuota(L=L).without({"G1": "G2", "G2": "G1"}[grazer])
+    found = sw.equilibria(model.grid(S=[*np.arange(0.5, 25, 0.05), 100, 1000])).to_pandas()
+    found = found[found[grazer] > 0]
+    limits = found[f"{grazer}_limitation"] + ", " + found["uptake_limitation"]
+    return list(dict.fromkeys(limits))
+
+
+@pytest.mark.parametrize(
+    ("grazer", "other", "S"), [("G1", "G2", "0.875000"), ("G2", "G1", "1.250000")]
+)
+def test_figs_5a_and_b_a_grazer_invades_at_its_nutrient_requirement(grazer, other, S):
+    sides = either_side(HallGrazersQuota().without(other), "S", S)
+    assert [grazer in found[0].present for found in sides] == [False, True]
+
+
+@pytest.mark.parametrize(("grazer", "L"), [("G1", 50), ("G1", 750), ("G1", 1000), ("G2", 100)])
+def test_figs_5a_and_b_carbon_limits_before_uptake_saturates(grazer, L):
+    stages = ["nutrient, linear", "carbon, linear", "carbon, saturated"]
+    assert single_grazer_stages(grazer, L) == stages
+
+
+def test_fig_5b_in_bright_light_grazer_2_never_turns_carbon_limited():
+    assert single_grazer_stages("G2", 750) == ["nutrient, linear", "nutrient, saturated"]
+    # Saturated uptake holds Q at k_Q + v_max/(u beta), and carbon limits at q delta/(delta + r).
+    beta = 0.027 / (0.08 * 0.05 / 0.12 - 0.004)
+    assert 36 * beta / (1 - beta) == pytest.approx(416.5714, abs=1e-4)
+    sides = either_side(HallGrazersQuota(S=1000).without("G1"), "L", "416.5714")
+    assert [found[0].limitation["G2"] for found in sides] == ["carbon", "nutrient"]
+
+
 def test_fig_5c_quota_model_has_the_same_succession():
     found = sw.steady_state(HallGrazersQuota().grid(S=np.arange(0.5, 22, 0.05)))
     settled = found.status == "ok"
@@ -201,6 +322,12 @@ def test_fig_5c_quota_model_has_the_same_succession():
 
 def test_quota_model_coexistence_is_stable_with_equal_grazing_rates():
     assert sw.steady_state(HallGrazersQuota.preset("coexistence")).present == BOTH
+
+
+def test_quota_model_has_a_saddle_if_the_nutrient_competitor_is_the_richer_in_nutrient():
+    model = HallGrazersQuota(q=(0.06, 0.04), delta=(0.02, 0.05), r=(0.13, 0.07))
+    found = sw.equilibria(model.grid(S=np.linspace(5, 15, 41))).to_pandas()
+    assert set(found.query("G1 > 0 and G2 > 0")["verdict"]) == {"unstable"}
 
 
 def test_quota_model_has_a_saddle_with_unequal_grazing_though_q2_exceeds_q1():

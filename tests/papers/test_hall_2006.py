@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from papers.thresholds import either_side, stable_communities, with_all_species
+from papers.thresholds import communities, either_side, stable_communities, with_all_species
 from scipy.integrate import quad
 
 import stoichweb as sw
@@ -80,9 +80,56 @@ def test_fig_b1_light_lowers_both_quotas_and_free_nutrient_rises_and_then_falls(
     assert np.sign(np.diff(found["R"])).tolist() == [1, -1, -1, -1]
 
 
+@pytest.fixture(scope="module")
+def fig_b1():
+    """The preset along light, and which steps between its values touch four-species coexistence."""
+    found = sw.steady_state(InedibleProducerShading.preset("figB1").grid(L=np.arange(5, 81.0)))
+    four = (found["G1"] > 0) & (found["G2"] > 0)
+    return found, four[1:] | four[:-1]
+
+
+def test_fig_b1_preset_has_the_captions_communities_and_trends(fig_b1):
+    found, _ = fig_b1
+    webs = communities(found)
+    assert list(dict.fromkeys(webs)) == [("A_E", "G2"), WITH_G2, ALL_FOUR, WITH_G1]
+    assert webs.count(ALL_FOUR) < 5
+    for rising in (found["A_E"], found["A_I"], -found["Q"], -found["Q_I"]):
+        assert np.all(np.diff(rising) > -1e-9)
+        assert rising[-1] > rising[0]
+    assert list(dict.fromkeys(np.sign(np.diff(found["R"])))) == [1, -1]
+
+
+def test_fig_b1_light_at_the_bottom_rises_except_while_four_species_coexist(fig_b1):
+    found, near_four = fig_b1
+    steps = np.diff(found["L_out"])
+    assert np.all(steps[~near_four] > 0)
+    assert steps[near_four].min() < 0
+    assert np.all(np.diff(found["L_out"] / np.arange(5, 81)) < 1e-12)
+
+
+def test_fig_b1_it_is_the_edible_producers_nutrient_that_falls_throughout(fig_b1):
+    found, near_four = fig_b1
+    assert np.all(np.diff(found["Q"] * found["A_E"]) < 1e-9)
+    steps = np.diff(found["Q_I"] * found["A_I"])
+    assert steps[near_four].sum() > 3
+    assert np.all(steps[-30:] < 0)
+
+
 def test_while_four_species_coexist_more_light_darkens_the_bottom():
     found = sw.steady_state(InedibleProducerShading().grid(L=[75, 115]))
     assert found["L_out"][1] < found["L_out"][0]
+
+
+@pytest.mark.parametrize(("name", "values"), [("z", [2, 5, 30]), ("k_bg", [0, 0.1, 0.6])])
+def test_depth_and_background_turbidity_act_as_less_light_does(name, values):
+    found = sw.steady_state(InedibleProducerShading().grid(**{name: values}))
+    assert communities(found) == [WITH_G1, ALL_FOUR, WITH_G2]
+    assert np.all(np.diff(found["Q"]) > 0)
+
+
+def test_a_very_shallow_column_is_the_model_without_shading():
+    shallow, clear = InedibleProducerShading(z=1e-9), InedibleProducer()
+    assert sw.steady_state(shallow).state == pytest.approx(dict(sw.steady_state(clear).state))
 
 
 def test_eqs_b5_and_b6_average_growth_over_the_water_column():

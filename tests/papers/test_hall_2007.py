@@ -69,6 +69,15 @@ def herbivores_limited_by(resource):
     return values, symbols(values)
 
 
+def eq_a9(p):
+    return p.R3 + p.q_H * p.H3 * (p.a_C * p.QP_H / (p.m * p.q_C) + 2) - p.m * p.q_C / p.a_C
+
+
+def eq_a11(p, numerator):
+    factor = numerator * p.sigma / (p.q_H - p.q_P)
+    return p.R3 + p.q_H * p.H3 + factor * (p.q_C / p.a_C + p.QP_H / p.m) - p.m * p.q_C / p.a_C
+
+
 def test_plants_alone_hold_all_the_nutrient():
     values = draw()
     assert_state(settle(values, without=("H", "C")), P=values["S"] / values["q_P"])
@@ -130,16 +139,55 @@ def test_eq_a7_three_levels_limited_by_nutrient():
 def test_eq_a9_plants_fall_and_then_rise_with_herbivore_stoichiometry(side):
     values = draw()
     p = symbols(values)
-    S = p.R3 + p.q_H * p.H3 * (p.a_C * p.QP_H / (p.m * p.q_C) + 2) - p.m * p.q_C / p.a_C
-    values["S"] = S * (1 + side * 1e-4)
+    values["S"] = eq_a9(p) * (1 + side * 1e-4)
     values = only(values, settle(values).regime == "P+H+C (H: nutrient)")
     less, more = (settle(values, q_H=values["q_H"] * (1 + h))["P"] for h in (-1e-5, 1e-5))
     assert set(np.sign(more - less)) == {side}
 
 
-def eq_a11(p, numerator):
-    factor = numerator * p.sigma / (p.q_H - p.q_P)
-    return p.R3 + p.q_H * p.H3 + factor * (p.q_C / p.a_C + p.QP_H / p.m) - p.m * p.q_C / p.a_C
+def test_eq_a10_corrected_says_when_the_sign_turns_in_a_nutrient_limited_chain():
+    values = draw()
+    values["q_P"] = np.linspace(0.05, 1, 2000) * values["q_H"]
+    p = symbols(values)
+    found = settle(values, S=eq_a9(p))
+    holds = p.q_P / p.q_H < p.q_H * p.H3 / (p.sigma * p.q_C / p.a_C + p.q_H * p.H3)
+    assert min(holds.sum(), (~holds).sum()) > 100
+    assert np.all(found["C"] > 0)
+    assert found.limitation["H"].tolist() == np.where(holds, "nutrient", "carbon").tolist()
+
+
+def test_eq_a10_as_printed_forbids_a_turn_that_happens():
+    p = symbols({"q_P": 0.005})
+    assert p.q_P / p.q_H < p.q_H * p.H3 / (p.q_C / p.a_C + p.q_H * p.H3)
+    grid = HallStaticChain(q_P=0.005).grid(S=[9, 9.5])
+    assert set(sw.steady_state(grid).regime) == {"P+H+C (H: nutrient)"}
+    slopes = sw.sensitivities(grid, of="P", to="q_H")["P", "q_H"]
+    assert slopes == pytest.approx([-324.46, 287.73], abs=0.01)
+
+
+def test_eq_a5_more_efficient_herbivores_leave_fewer_plants_and_not_more():
+    chain = HallStaticChain(q_P=0.005).without("C")
+    changes = [{}, {"e": 0.7}, {"q_P": 0.006}, {"q_H": 0.025}]
+    before, *after = (sw.steady_state(chain.replace(**each)) for each in changes)
+    assert {eq.limitation["H"] for eq in (before, *after)} == {"nutrient"}
+    assert all(eq["P"] < 0.9 * before["P"] for eq in after)
+
+
+def test_fig_1b_past_the_switch_plants_rise_faster_and_carnivores_slower():
+    values, p = herbivores_limited_by("carbon")
+    below, at, above = (settle(values, S=eq_a11(p, p.q_P) + step) for step in (-1e-4, 0, 1e-4))
+    assert np.all(above["P"] - at["P"] > at["P"] - below["P"])
+    assert np.all(above["C"] - at["C"] < at["C"] - below["C"])
+
+
+def test_fig_1c_the_resource_that_demands_more_plants_is_the_one_that_limits():
+    values = only(draw(), settle(draw())["C"] > 0)
+    p, found = symbols(values), settle(values)
+    losses = p.m + p.a_C * found["C"]
+    for_carbon, for_nutrient = np.array([losses + p.sigma, losses * p.q_H / p.q_P]) / (p.e * p.a)
+    assert_state(found, P=np.maximum(for_carbon, for_nutrient))
+    assert set(found.limitation["H"][for_carbon > for_nutrient]) == {"carbon"}
+    assert set(found.limitation["H"][for_carbon < for_nutrient]) == {"nutrient"}
 
 
 def test_eq_a11_corrected_gives_the_switch_to_nutrient_limitation():
@@ -269,6 +317,20 @@ def test_fig_4_enrichment_frees_two_dynamic_levels_from_nutrient_limitation():
     found = sw.steady_state(grid)
     assert list(dict.fromkeys(found.limitation["H"])) == ["nutrient", "carbon"]
     assert np.all(np.diff(found["Q"]) > 0)
+
+
+@pytest.mark.parametrize(("k_Q", "limits"), [(0.01, ["carbon", "nutrient"]), (0.001, ["nutrient"])])
+def test_fig_4_with_carnivores_enrichment_ends_in_nutrient_limitation_at_a_fixed_quota(k_Q, limits):
+    found = sw.steady_state(HallDynamicChain(k_Q=k_Q).grid(S=np.geomspace(2, 50, 200)))
+    hunted = found["C"] > 0
+    assert list(dict.fromkeys(found.limitation["H"][hunted])) == limits
+    assert_allclose(found["Q"][hunted], k_Q / (1 - 0.004 * 60))
+
+
+def test_digestibility_makes_richer_plants_go_with_stronger_cascades():
+    lakes = HallDynamicChain().grid(e=np.linspace(0.4, 0.8, 9))
+    assert np.all(np.diff(sw.steady_state(lakes.without("C"))["Q"]) > 0)
+    assert np.all(np.diff(sw.trophic_indices(lakes).pti) > 0)
 
 
 def test_fig_1_diagram_along_supply():

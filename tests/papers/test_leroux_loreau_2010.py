@@ -119,7 +119,9 @@ def test_hypothesis_1_holds_under_donor_control():
         ({"pi": 0.25}, []),
         ({"pi": 0.75}, [0.6, 0.7, 0.8, 0.9, 1]),
         ({"pi": 0.75, "feeding": "donor"}, [0.6, 0.7, 0.8, 0.9, 1]),
+        ({"pi": 0.25, "feeding": "donor"}, [0.6, 0.7, 0.8, 0.9, 1]),
         ({"pi": 0.25, "d_C": 0.45}, [0.6, 0.7, 0.8, 0.9, 1]),
+        ({"pi": 0.25, "a_CH": 0.5}, [0.6, 0.7, 0.8, 0.9]),
     ],
 )
 def test_hypothesis_2_fig_4_when_herbivore_recycling_does_more(values, herbivores_lead_at):
@@ -148,6 +150,12 @@ def test_hypothesis_3_fig_5_recycling_adds_more_when_predators_prefer_outside_pr
 def test_hypothesis_3_fig_5_where_producers_peak(share, changes, best_preference):
     P = producers(pi=PREFERENCES, **{share: SHARES}, **changes)
     assert P.max() == P[PREFERENCES.index(best_preference), -1]
+
+
+def test_hypothesis_3_fig_5_outside_prey_lowers_producers_unless_predators_recycle_most():
+    assert np.all(np.diff(producers(pi=PREFERENCES, delta_H=SHARES), axis=0) > 0)
+    falls = (np.diff(producers(pi=PREFERENCES, delta_C=SHARES), axis=0) > 0).all(axis=0)
+    assert SHARES[~falls] == pytest.approx([0.9, 1])
 
 
 def test_hypothesis_4_fails_under_lotka_volterra_feeding():
@@ -224,3 +232,49 @@ def test_sensitivity_analysis_of_52_sets():
     assert np.all(pti >= pri - 1e-12)
     assert (pri > 0).tolist() == found.predator_persists[bounded].tolist()
     assert (bounded.sum(), (pti > pri + 1e-9).sum()) == (49, 41)
+
+
+def over_the_sets(feeding, name, values):
+    """A batch of the 52 sets, each at every one of a parameter's values in turn."""
+    sets = {n: np.repeat(each, len(values)) for n, each in sensitivity_sets().items()}
+    return LerouxLoreau(feeding=feeding).samples(**sets | {name: np.tile(values, 52)})
+
+
+@pytest.mark.parametrize(
+    ("feeding", "persisting", "herbivores_lead"),
+    [("lotka-volterra", [18, 26], [6, 20]), ("donor", [26, 26], [26, 24])],
+)
+def test_hypothesis_2_over_the_52_sets(feeding, persisting, herbivores_lead):
+    found = [
+        sw.steady_state(over_the_sets(feeding, share, [0.25, 0.5, 0.75]))
+        for share in ("delta_H", "delta_C")
+    ]
+    P, C = (np.reshape([each[name] for each in found], (2, 52, 3)) for name in "PC")
+    persists, pi = (C > 0).all(axis=(0, 2)), sensitivity_sets()["pi"]
+    assert np.all(np.diff(P[:, persists]) > 0)
+    leads = persists & (P[0, :, -1] > P[1, :, -1])
+    assert [persists[pi == each].sum() for each in (0.25, 0.75)] == persisting
+    assert [leads[pi == each].sum() for each in (0.25, 0.75)] == herbivores_lead
+
+
+@pytest.mark.parametrize(("share", "count", "exceptions"), [("delta_H", 18, 0), ("delta_C", 21, 3)])
+def test_hypothesis_3_over_the_52_sets(share, count, exceptions):
+    found = sw.steady_state(over_the_sets("lotka-volterra", share, [0.25, 0.75]))
+    P, C = (found[name].reshape(26, 2, 2) for name in "PC")  # change, preference, share
+    persists, gain = (C > 0).all(axis=(1, 2)), P[..., 1] / P[..., 0]
+    fails = persists & (gain[:, 0] < gain[:, 1])
+    assert (persists.sum(), fails.sum()) == (count, exceptions)
+    p = {name: each[::2][fails] for name, each in sensitivity_sets().items()}
+    assert np.all((p["a_CA"] == 0.5) | (p["d_C"] > 0.3))  # the predator is weak
+
+
+@pytest.mark.parametrize(
+    ("feeding", "count", "sign"), [("lotka-volterra", 48, 1), ("donor", 52, -1)]
+)
+def test_hypotheses_1_and_4_over_the_52_sets(feeding, count, sign):
+    found = sw.trophic_indices(over_the_sets(feeding, "I", [2, 5, 10]), log=True)
+    persists = np.ma.filled(found.predator_persists, False).reshape(52, 3).all(axis=1)
+    pti, pri = (each.reshape(52, 3)[persists] for each in (found.pti, found.pri))
+    assert persists.sum() == count
+    assert np.all(sign * np.diff(pri) > 0)
+    assert np.all(sign * (pti - pri) > -1e-12)

@@ -18,6 +18,11 @@ def stable_communities(found):
     return [eq.present for eq in found.stable]
 
 
+def communities(batch):
+    """The species at each member's steady state."""
+    return [tuple(regime.partition(" (")[0].split("+")) for regime in batch.regime]
+
+
 def with_all_species(found):
     """The equilibria at which every state is positive."""
     return [eq for eq in found if all(value > 0 for value in eq.state.values())]

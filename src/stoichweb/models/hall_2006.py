@@ -105,7 +105,7 @@ class InedibleProducerShading(InedibleProducer):
     """The same web in a water column that its producers shade (eqs. B5 and B6).
 
     Every value is chosen, and L is the paper's L_in. The equations are transcendental, so
-    equilibria are searched for.
+    equilibria are searched for. The preset ``figB1`` follows the trends in that figure's caption.
 
     Parameters
     ----------
@@ -117,6 +117,18 @@ class InedibleProducerShading(InedibleProducer):
     >>> sw.steady_state(sw.models.InedibleProducerShading(L=90)).present
     ('A_E', 'A_I', 'G1', 'G2')
     """
+
+    presets = {
+        "figB1": {
+            "b_E": 20,
+            "v_E": 0.14,
+            "b_I": 70,
+            "k_QI": 0.008,
+            "v_I": 0.007,
+            "m_I": 0.06,
+            "k": 0.0002,
+        }
+    }
 
     k = Parameter(0.0003, "light absorption by producers", unit="L/(µg C m)", source=_CHOSEN)
     k_bg = Parameter(0.1, "background light extinction", unit="1/m", source=_CHOSEN)
