@@ -32,7 +32,7 @@ for number, titles in TITLES.items():
         if number > 2:
             x = np.linspace(0, model.N_T / model.Q_min, 1000)
             y = (model.N_T - model.Q_min * x) / model.q
-            ax.fill_between(x, y, color="#fbf3d0", zorder=0, label="$Q'x + qy ≤ N_T$")
+            ax.fill_between(x, y, color="#ede6f5", zorder=0, label="$Q'x + qy ≤ N_T$")
     keys = {k: h for ax in axes.flat for h, k in zip(*ax.get_legend_handles_labels(), strict=True)}
     figure.legend(keys.values(), keys.keys(), loc="outside right upper", frameon=False)
     save(f"andersen_2004_fig{number}.png")

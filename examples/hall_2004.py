@@ -22,7 +22,7 @@ def save(name):
 
 def map_supplies(model, most, ax, title):
     """Map the stable community over nutrient supply and light."""
-    grid = model.grid(S=np.linspace(0.05, most, 250), L=np.linspace(1, 750, 150))
+    grid = model.grid(S=np.linspace(0.05, most, 200), L=np.linspace(1, 750, 100))
     sw.plot.regime_map(sw.equilibria(grid), ax=ax).set_title(title)
 
 
@@ -30,13 +30,13 @@ pair, priority = HallGrazers(), HallGrazers.preset("priority_effect")
 alone = pair.without("G2")
 
 a, b, c, d1, d2, d3 = panels(3, 2, (11.5, 8.5))
-sw.plot.resource_plane(alone.replace(S=7), ax=a).set_title("A, B  Nutrient limited: $S$ = 7")
-sw.plot.resource_plane(alone.replace(S=12), ax=b).set_title("A, B  Carbon limited: $S$ = 12")
+sw.plot.resource_plane(alone.replace(S=7), ax=a).set_title("A  Nutrient limited: $S$ = 7")
+sw.plot.resource_plane(alone.replace(S=12), ax=b).set_title("B  Carbon limited: $S$ = 12")
 map_supplies(alone, 15, c, "C  Invasion and limitation")
 steady = sw.steady_state(alone.grid(S=np.linspace(0.05, 15, 400)))
-sw.plot.gradient(steady, ax=d1).set_title("D  Biomass")
-sw.plot.gradient(steady, "Q", ax=d2, legend=False).set_title("D  Nutrient content")
-sw.plot.gradient(steady, "QA", ax=d3, legend=False).set_title("D  Sequestered nutrient")
+sw.plot.gradient(steady, ax=d1).set_title("D1  Biomass")
+sw.plot.gradient(steady, "Q", ax=d2, legend=False).set_title("D2  Nutrient content")
+sw.plot.gradient(steady, "QA", ax=d3, legend=False).set_title("D3  Sequestered nutrient")
 save("hall_2004_fig1.png")
 
 outcomes = {
@@ -64,9 +64,9 @@ pool = HallGrazers(q=QA_star / A_star, d=0.8 * 0.004 * A_star, S=12)
 steady = sw.steady_state(pool.grid(S=np.linspace(4, 35, 600)))
 a, b1, b2, b3 = panels(2, 2, (11, 6.4))
 sw.plot.resource_plane(pool, ax=a).set_title("A  Requirements trade off; $S$ = 12")
-sw.plot.gradient(steady, "G", shade=False, ax=b1).set_title("B  Grazers replace each other")
-sw.plot.gradient(steady, "A", shade=False, ax=b2)
-sw.plot.gradient(steady, "QA", shade=False, ax=b3)
+sw.plot.gradient(steady, "G", shade=False, ax=b1).set_title("B1  Grazers replace each other")
+sw.plot.gradient(steady, "A", shade=False, ax=b2).set_title("B2  Plant carbon falls")
+sw.plot.gradient(steady, "QA", shade=False, ax=b3).set_title("B3  Its nutrient rises")
 save("hall_2004_fig4.png")
 
 a, b, c = panels(3, 1, (10, 9))

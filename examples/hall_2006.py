@@ -1,7 +1,6 @@
 """Fig. B1 of Hall, Leibold, Lytle & Smith 2006: shading lets four species coexist.
 
-Every value is chosen, so this gives the figure's order of communities and not its numbers.
-Unlike the caption's, the curves for the inedible producer and the light here rise and fall.
+Every value is chosen, so this gives the trends in the figure's caption and not its numbers.
 """
 
 import matplotlib.pyplot as plt
@@ -21,18 +20,23 @@ class Web(InedibleProducerShading):
         return v.Q_I * v.A_I
 
 
-figure = plt.figure(figsize=(12, 9), layout="constrained")
-top, bottom = figure.subfigures(2, height_ratios=[2, 3])
-a, grazers = top.subplots(1, 2)
+web = Web.preset("figB1")
+figure = plt.figure(figsize=(9, 10), layout="constrained")
+a, b = figure.subfigures(2, height_ratios=[1, 2.4])
 
-grid = Web().grid(S=np.linspace(1, 25, 60), L=np.linspace(5, 200, 60))
-sw.plot.regime_map(sw.steady_state(grid), "community", ax=a).set_title("A  The stable web")
+a.suptitle("A  The stable web", x=0.01, ha="left", weight="bold")
+grid = web.grid(L=np.linspace(5, 40, 56), S=np.linspace(1, 20, 32))
+sw.plot.regime_map(sw.steady_state(grid), "community", ax=a.subplots())
 
-steady = sw.steady_state(Web(S=15).grid(L=np.linspace(5, 200, 196)))
-sw.plot.gradient(steady, "G", shade=False, ax=grazers).set_title("B  Along light, at $S$ = 15")
-shown = [["A_E"], ["R"], ["Q", "Q_I"], ["A_I"], ["L_out"], ["QA_E", "QA_I"]]
-for ax, names in zip(bottom.subplots(2, 3).flat, shown, strict=True):
-    sw.plot.gradient(steady, *names, shade=False, ax=ax)
+b.suptitle("B  Along light, at $S$ = 15", x=0.01, ha="left", weight="bold")
+steady = sw.steady_state(web.grid(L=np.linspace(5, 80, 151)))
+shown = [["A_E", "A_I"], ["G"], ["Q", "Q_I"], ["QA_E", "QA_I"], ["R"], ["L_out"]]
+for ax, names in zip(b.subplots(3, 2, sharex=True).flat, shown, strict=True):
+    sw.plot.gradient(steady, *names, shade=False, legend=False, ax=ax)
+    if len(ax.get_legend_handles_labels()[0]) > 1:
+        ax.legend(fontsize="small", frameon=False)
+    if not ax.get_subplotspec().is_last_row():
+        ax.set_xlabel("")
 
 figure.savefig("hall_2006_figB1.png")
 print("Saved hall_2006_figB1.png")
