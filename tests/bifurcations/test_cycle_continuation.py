@@ -191,3 +191,13 @@ def test_a_spent_budget_is_reported(monkeypatch):
     with pytest.warns(sw.StoichwebWarning, match="were left at m="):
         diagram = sw.bifurcations(focus(lambda v: v.m), "m", -1, 0.1, cycles=True)
     assert diagram.cycles[0].ends == ("hopf", "budget") and not diagram.complete
+
+
+def test_a_very_unstable_cycle_has_no_false_fold_at_its_homoclinic_end():
+    """Lorenz's system, whose homoclinic orbit is at r = 13.926557."""
+
+    def rates(v):
+        return {"x": 10 * (v.y - v.x), "y": v.x * (v.r - v.z) - v.y, "z": v.x * v.y - 8 * v.z / 3}
+
+    diagram = sw.bifurcations(sketch(rates, signed="x y z", r=1), "r", 13, 25, cycles=True)
+    check(diagram, *[("infinite-period", 13.926557, 1e-5)] * 2)

@@ -40,6 +40,11 @@ def test_twenty_competitors_are_lost_one_by_one():
     assert not diagram.complete and "only stable states" in repr(diagram)
 
 
+def test_cycles_of_a_very_large_web_are_refused():
+    with pytest.raises(sw.TooLargeError, match="limit for following cycles is 30"):
+        sw.bifurcations(competitors(np.ones(31), np.eye(31)), "m", 0, 1, cycles=True)
+
+
 def test_an_element_of_a_matrix_against_least_squares():
     niches = np.random.default_rng(1).uniform(0, 1, 24)
     growth, overlaps = np.ones(24), np.exp(-30 * (niches[:, None] - niches) ** 2) + np.eye(24) / 20

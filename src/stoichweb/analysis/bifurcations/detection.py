@@ -112,6 +112,7 @@ def find_points(scan: ParameterScan) -> list[SpecialPoint]:
     for point in detector.points:
         if point.kind == FOLD and _is_crossing(point, stable_only=scan.stable_only):
             point.kind = CROSSING  # the determinant is zero here too, but the branches go on
+        if point.kind == CROSSING and point.is_solved:
             detector.cut_others(point, scan.links)
     return sorted(detector.points, key=lambda point: point.value)
 

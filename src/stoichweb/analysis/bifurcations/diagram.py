@@ -18,6 +18,8 @@ from stoichweb.core.model import Model
 from stoichweb.solvers.equilibria.equilibrium import SEARCHED
 
 MAX_SAMPLES = 100_000
+# The variational equations grow as the square of the number of states.
+MAX_CYCLING_STATES = 30
 _STABLE_ONLY = (
     "The web is too large to list every equilibrium, so only stable states were followed, and "
     "there may be others."
@@ -58,6 +60,8 @@ def bifurcations(
     ------
     NotIsolatedError
         If the equilibria form a continuum over a whole stretch of the range.
+    TooLargeError
+        If cycles are asked for in a model of more than 30 states.
 
     Examples
     --------
@@ -73,6 +77,11 @@ def bifurcations(
     model = model_of(model, "bifurcations", batches=False)
     axis = Axis.of(model, name, low, high)
     count = check_count("samples", samples, 8, MAX_SAMPLES)
+    if cycles and len(model.state_names) > MAX_CYCLING_STATES:
+        raise TooLargeError(
+            f"{model!r} has {len(model.state_names)} states, and the limit for following cycles is "
+            f"{MAX_CYCLING_STATES}. Leave out cycles=True, and use sw.long_run at some values."
+        )
     with np.errstate(all="ignore"):
         try:
             scan = ParameterScan(model, axis, count)

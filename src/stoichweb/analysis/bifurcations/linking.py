@@ -85,8 +85,11 @@ class Links:
         hidden = (bend > 0) & (shift > p0 - p1) & (shift < p2 - p1)
         hidden &= f1 - bend * shift**2 < _DIP * least
         dipping = middle[((sunken | hidden) & (least > 0)).any(axis=0)]
-        at = self.position[[i for i in dipping if not self._is_crowded(i)]]
-        return np.concatenate([at - 1, at, self.position[self._bridged]])
+        at, bridged = (
+            self.position[[i for i in each if not self._is_crowded(i)]]
+            for each in (dipping, self._bridged)
+        )
+        return np.concatenate([at - 1, at, bridged])
 
     def _is_crowded(self, i: int) -> bool:
         """Say whether a sample all but coincides with another, so that their meeting is its dip."""

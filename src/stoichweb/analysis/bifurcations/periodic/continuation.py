@@ -34,13 +34,16 @@ FIRST_STEP, _LONGEST, _SHORTEST, _CORNER = 5e-3, 0.25, 1e-7, 1e-4
 # A step is too long if the tangent turns by more than this, in radians.
 _TURN = 0.35
 _OVERSHOOT = 1.5
-_MOST_STEPS = 500
+# An integration that fails, as by sliding along a jump, is slow to do so.
+_MOST_STEPS, _MOST_FAILURES = 500, 5
 # A cycle has all but vanished at this amplitude, if it was once many times larger.
 _TINY, _SHRINKAGE = 4e-3, 10
 # A species is lost once it has fallen to this share of its peak, and the value has all but stopped.
 _TRACE = 1e-4
 # Where a branch ends on another, a multiplier is at least this close to 1.
 _NEAR_ONE = 0.1
+# An orbit that comes back to within this share of its amplitude at half time is a shorter one.
+_TWICE = 1e-6
 # The period is infinite if it grows by this factor while the value and the orbit's extremes change
 # by less than these shares. For any law period ~ distance^-a with a <= 1, the value then has at
 # most `_REMAINDER` times as far again to go.
@@ -66,7 +69,8 @@ class Continuation:
     def run(self, step: float, budget: int) -> str:
         """Follow the branch until it ends, or the shooting's work reaches a budget."""
         last = decided(self.shooting.adapted(self.cycles[0]))
-        signs = signs_of(last)
+        signs, course = signs_of(last), course_of(last)
+        failures = self.shooting.failures
         for _ in range(_MOST_STEPS):
             if self._is_leaving(last):
                 return RANGE
@@ -74,17 +78,22 @@ class Continuation:
                 break
             step = min(step, _room_to_shrink(last))
             cycle = self._step(last, step)
-            returns = cycle is not None and _returns(last, cycle, signs)
-            if returns and step <= FIRST_STEP:
-                return TURNED
-            if cycle is None or returns:
+            # A turn is approached closely. It is a fold if a multiplier passes 1, and otherwise
+            # the point at which this branch was born from another.
+            turns = cycle is not None and course * course_of(cycle) < 0
+            if cycle and turns and step <= FIRST_STEP and is_near_one(last) and is_near_one(cycle):
+                turns = False
+                if (signs * signs_of(cycle) >= 0).all():
+                    return TURNED
+            if cycle is None or (turns and step > _CORNER / 10 and not np.isnan(cycle.tests[0])):
                 step, self._bend = step / 3, 0.0
-                if step < _SHORTEST:
+                if step < _SHORTEST or self.shooting.failures > failures + _MOST_FAILURES:
                     return self._obstacle
                 continue
             self.path += [*points_between(last, cycle, signs), cycle]
             self.cycles.append(cycle)
             signs = np.where(now := signs_of(cycle), now, signs)
+            course = course_of(cycle) or course
             if ending := self._ending(
                 cycle, has_left_neutral=bool(signs[: len(cycle.multipliers)].all())
             ):
@@ -113,6 +122,8 @@ class Continuation:
                 cycle = self._land(last, chord, 0.0) or cycle
         if cycle is None or not self._targets[0] <= cycle.value <= self._targets[-1]:
             return None
+        if len(cycle.multipliers) > 1 and _goes_round_twice(cycle):
+            return None  # it has slipped onto the branch that it doubled
         steps = cycle.orbit.steps
         if (margins(cycle.orbit.field, steps.t, steps.z, steps.member, RTOL) < 0).any():
             self._obstacle = INFEASIBLE
@@ -161,7 +172,7 @@ class Continuation:
     def lost(self) -> Bools:
         """Tell which states have been falling toward zero, and have become a trace."""
         peaks = np.array([each.bounds[1] for each in self.cycles])
-        is_at_one = _is_near_one(self.cycles[-1])
+        is_at_one = is_near_one(self.cycles[-1])
         return np.asarray(
             (peaks[-1] < _TRACE * peaks.max(axis=0)) & self.shooting.logged & is_at_one
         )
@@ -173,11 +184,17 @@ class Continuation:
             return None
         window = self.cycles[shorter[-1] :]
         change = float(np.ptp([each.value for each in window]))
-        if change > _SETTLED_VALUE * self.shooting.axis.size_at(cycle.value):
+        settled = _SETTLED_VALUE * self.shooting.axis.size_at(cycle.value)
+        if change > settled:
             return None
         if (np.abs(cycle.bounds - window[0].bounds) > _SETTLED_SHAPE * cycle.sizes).any():
             return None
         precision = _REMAINDER * change + 10 * RTOL * abs(cycle.value)
+        # The multipliers lose their digits on the way, so points that are this close don't count.
+        for i, each in enumerate(self.path):
+            if isinstance(each, CycleSpecialPoint) and abs(each.value - cycle.value) < settled:
+                del self.path[i:]
+                break
         self.path.append(CycleSpecialPoint(INFINITE_PERIOD, cycle.value, precision, cycle))
         return INFINITE_PERIOD
 
@@ -204,13 +221,17 @@ def _bend(a: Cycle, b: Cycle) -> Floats | float:
     return np.asarray((b.direction - a.direction / scale) / (2 * scale * _length(a, b)))
 
 
-def _returns(last: Cycle, cycle: Cycle, signs: Floats) -> bool:
-    """Say whether a step turns back where a multiplier only touches 1: on the parent branch."""
-    touches = (signs * signs_of(cycle) >= 0).all() and _is_near_one(cycle)
-    return touches and course_of(last) * course_of(cycle) < 0
+def _goes_round_twice(cycle: Cycle) -> bool:
+    z = cycle.orbit.points_at(np.zeros(2, dtype=int), np.array([0, cycle.period / 2]))
+    gaps = (
+        np.diff(cycle.shooting.from_field(z), axis=1)
+        * cycle.segments.parts(cycle.weights)[0][:, :1]
+    )
+    return bool(np.abs(gaps).max() < _TWICE * cycle.amplitude)
 
 
-def _is_near_one(cycle: Cycle) -> bool:
+def is_near_one(cycle: Cycle) -> bool:
+    """Say whether a cycle has a multiplier near 1, as it does beside the point of its birth."""
     return bool(np.abs(cycle.multipliers - 1).min() < _NEAR_ONE)
 
 

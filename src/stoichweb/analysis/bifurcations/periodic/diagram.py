@@ -9,7 +9,12 @@ import numpy as np
 from stoichweb.analysis.bifurcations.axis import Axis
 from stoichweb.analysis.bifurcations.periodic import starts
 from stoichweb.analysis.bifurcations.periodic.continuation import BUDGET, LOST, STALLED, TURNED
-from stoichweb.analysis.bifurcations.periodic.driver import MOST_DOUBLINGS, CycleSearch, Station
+from stoichweb.analysis.bifurcations.periodic.driver import (
+    MOST_DOUBLINGS,
+    SAME_PERIOD,
+    CycleSearch,
+    Station,
+)
 from stoichweb.analysis.bifurcations.periodic.points import (
     INFINITE_PERIOD,
     PERIOD_DOUBLING,
@@ -32,8 +37,6 @@ _STEPS = 40
 _STRIDE = 6
 # The steps and the tolerance of each simulation that looks for a cycle.
 _SEARCH_BUDGET, _SEARCH_RTOL = 20_000, 1e-7
-# The period that such a simulation gives is good to this.
-_SAME_PERIOD = 1e-4
 # Zero is often singular, so a range that ends there is followed only to this share of its width.
 _SHORT_OF_ZERO = 1e-4
 _UNEXPLAINED = "unexplained"
@@ -60,7 +63,7 @@ def cycles_along(
     found.follow_offshoots(all_of_them=False)
     for z, period, value in _simulated(found, targets, thorough, branches):
         alike = found.attracting(value, found.shooting.field(value).states(z[:, None])[:, 0])
-        if any(abs(each.period / period - 1) < _SAME_PERIOD for each in alike):
+        if any(abs(each.period / period - 1) < SAME_PERIOD for each in alike):
             continue
         if cycle := starts.through(found.shooting, z, period, value):
             found.follow_through(cycle)

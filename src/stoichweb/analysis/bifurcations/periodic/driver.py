@@ -35,9 +35,11 @@ Station = Cycle | CycleSpecialPoint | BifurcationPoint | str
 # A cascade is followed to the cycle that has doubled this often.
 MOST_DOUBLINGS = 3
 # The segments that may be integrated for one diagram, and for one branch.
-_BUDGET, _BRANCH_BUDGET = 150_000, 50_000
+_BUDGET, _BRANCH_BUDGET = 90_000, 30_000
 # Relative distances: two solutions for one cycle, and a branch's last cycle and its point.
 _SAME, _BESIDE = 4e-3, 5e-2
+# Two solutions for one cycle at one value agree this well in its period.
+SAME_PERIOD = 1e-5
 
 
 class CycleSearch:
@@ -68,6 +70,8 @@ class CycleSearch:
     def follow_offshoots(self, *, all_of_them: bool) -> None:
         """Follow the branches that leave the points found: first those that may attract."""
         while ready := [each for each in self._pending if all_of_them or _may_attract(each[0])]:
+            if not all_of_them and self.shooting.work > _BUDGET / 2:
+                return  # leave the rest for the cycles that simulations find
             point, doublings = min(ready, key=lambda each: each[1])
             self._pending.remove((point, doublings))
             if self._is_reached(point):
@@ -141,7 +145,9 @@ class CycleSearch:
         """Lengthen a path that ends with ``first``, and close it with the reason for its end."""
 
         def is_known(cycle: Cycle) -> bool:
-            return any(_distance(each, cycle) < _SAME for each in self._cycles_at(cycle.value))
+            here = self._cycles_at(cycle.value)
+            alike = (each for each in here if abs(each.period / cycle.period - 1) < SAME_PERIOD)
+            return any(_distance(each, cycle) < _SAME for each in alike)
 
         run = Continuation(first, self._targets, is_known)
         ending = run.run(FIRST_STEP, min(self.shooting.work + _BRANCH_BUDGET, _BUDGET))

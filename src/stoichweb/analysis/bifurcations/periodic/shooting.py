@@ -217,8 +217,8 @@ class MultipleShooting:
         # The states that are in logarithms only here, and all that are.
         self._amounts = self.field(axis.low).amounts
         self.logged = self._amounts | self.field(axis.low).logged
-        # The segments integrated so far.
-        self.work = 0
+        # The segments integrated so far, and how often that has failed.
+        self.work = self.failures = 0
 
     def field(self, values: Floats | float) -> VectorField:
         columns = columns_at(self.model, [self.axis], [np.asarray(values)])
@@ -299,6 +299,7 @@ class MultipleShooting:
         count, k = len(durations), int(moving.sum())
         found, rates = self._flow(segments)
         if not found.ok.all():
+            self.failures += 1
             return None
         rates, matrices = rates[moving].T, found.matrix[:, moving][:, :, moving]
         each = np.arange(count)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from stoichweb.analysis.bifurcations.periodic.continuation import FIRST_STEP
+from stoichweb.analysis.bifurcations.periodic.continuation import FIRST_STEP, is_near_one
 from stoichweb.analysis.bifurcations.periodic.points import PERIOD_DOUBLING, CycleSpecialPoint
 from stoichweb.analysis.bifurcations.periodic.shooting import (
     FIRST_SEGMENTS,
@@ -97,7 +97,7 @@ def _step_off(shooting: MultipleShooting, origin: Segments, heading: Floats) -> 
         cycle = shooting.solve(
             origin.at(origin.unknowns + share * FIRST_STEP * heading), heading, weights
         )
-        if cycle and _is_near(cycle, origin):
+        if cycle and _is_near(cycle, origin) and is_near_one(cycle):
             return cycle.sharpened()
     return None
 
