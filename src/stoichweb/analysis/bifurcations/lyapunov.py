@@ -4,6 +4,7 @@ The formula is the invariant one in Kuznetsov, Elements of Applied Bifurcation T
 """
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from stoichweb.analysis.bifurcations.faces import Face
 from stoichweb.analysis.bifurcations.locate import eigenvectors
@@ -27,7 +28,7 @@ def first_lyapunov(
         return np.nan
     _, p, q = eigenvectors(matrix, 1j * frequency)
 
-    def form(*directions: Complexes) -> Complexes:
+    def form(*directions: ArrayLike) -> Complexes:
         compiled = _derivative(face.system, tuple(face.residents.tolist()), len(directions))
         return np.array(compiled(state, columns, choices, *directions), dtype=complex)
 

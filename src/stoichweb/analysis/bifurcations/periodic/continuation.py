@@ -246,4 +246,5 @@ def _room_to_shrink(cycle: Cycle) -> float:
     z = cycle.segments.z
     radius = cycle.segments.vector(z - z.mean(axis=1, keepdims=True)) * cycle.weights
     shrinkage = -radius @ (cycle.direction * cycle.weights)
-    return float(0.5 * radius @ radius / shrinkage) if shrinkage > 0 else math.inf
+    size = max(radius @ radius, (cycle.amplitude / 4) ** 2)  # the cuts may all be in one slow place
+    return float(0.5 * size / shrinkage) if shrinkage > 0 else math.inf

@@ -39,7 +39,8 @@ class CycleSpecialPoint:
 def decided(cycle: Cycle) -> Cycle:
     """Return a cycle that is solved well enough for the signs of its test functions."""
     error = _SAFETY * (cycle.correction + cycle.skew)
-    return cycle.sharpened() if (np.abs(cycle.tests) < 3 * error).any() else cycle
+    in_doubt = np.nanmin(np.abs(cycle.tests), initial=1) < 3 * error
+    return cycle.sharpened() if in_doubt else cycle
 
 
 def signs_of(cycle: Cycle) -> Floats:

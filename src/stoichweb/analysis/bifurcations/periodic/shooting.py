@@ -147,9 +147,8 @@ class Cycle:
 
     @cached_property
     def amplitude(self) -> float:
-        """The widest range of a coordinate over the segments' starts, in its own weighted unit."""
-        z, weights = self.segments.z, self.segments.parts(self.weights)[0]
-        return float((np.ptp(z, axis=1) * weights.max(axis=1)).max() * math.sqrt(z.shape[1]))
+        """The widest range of a state, in units of arclength."""
+        return float((np.ptp(self.bounds, axis=0) / self.sizes).max() / _UNIT_OF_SIZE)
 
     @cached_property
     def growth_of_absent(self) -> Floats:
@@ -205,7 +204,7 @@ class Cycle:
             product = matrix @ product
             size = np.abs(product).max() + np.finfo(float).tiny
             product, log_size = product / size, log_size + math.log(size)
-        return np.linalg.eigvals(product).astype(complex) * math.exp(min(log_size, 300))
+        return np.asarray(np.linalg.eigvals(product) * math.exp(min(log_size, 300)), dtype=complex)
 
 
 class MultipleShooting:
@@ -341,7 +340,9 @@ class MultipleShooting:
         path = self.field(value).run(0.0, z[:, None], np.array([period]), RTOL)
         cuts = np.unique(np.linspace(0, len(path.t) - 1, 2 * FIRST_SEGMENTS + 1).astype(int))
         starts = self.from_field(path.z[:, cuts[:-1]])
-        return Segments(starts, np.diff(path.t[cuts]), value, ~is_absent(starts).all(axis=1))
+        return Segments(
+            starts, np.diff(path.t[cuts]), value, np.asarray(~is_absent(starts).all(axis=1))
+        )
 
     def adapted(self, cycle: Cycle) -> Cycle:
         """Return a cycle with its difficult segments split in two, and its easy ones merged."""
