@@ -26,7 +26,7 @@ def fit():
 
 def test_each_group_and_quantity_has_its_data_curve_and_band(fit):
     panels = fit.plot().figure.axes
-    assert [each.get_title() for each in panels] == ["A", "A", r"\$", r"\$"]
+    assert [each.get_title() for each in panels] == ["flask: A"] * 2 + [r"flask: \$"] * 2
     points, curve = panels[3].lines
     rows = fit.residuals().query("flask == '$' and quantity == 'chl'")
     np.testing.assert_allclose(points.get_xydata(), rows[["day", "observed"]])

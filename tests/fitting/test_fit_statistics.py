@@ -157,7 +157,7 @@ def test_groups_share_a_slope_and_keep_their_intercepts(monkeypatch, most_dense)
     fit = fit_growth(data, by="flask", separate=["x"], given=["light"], starts=1)
     found = [fit.values["r"], *(np.log(fit.values[f"x[{i}]"]) for i in range(9))]
     np.testing.assert_allclose(found, best, atol=1e-6)
-    assert (fit.models[8].light, fit.models[8].initial["x"]) == (2, fit.values["x[8]"])
+    assert (fit.models[8].light, fit.models[8].initial["x"]) == (2, fit.values["x"][8])
     assert fit.samples(5, group=8).at(0).light == 2
     np.testing.assert_allclose(np.log(fit.predict().x.sort_index()), terms @ best, atol=1e-5)
 

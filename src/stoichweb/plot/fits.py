@@ -7,6 +7,7 @@ from collections.abc import Hashable, Sequence
 from typing import TYPE_CHECKING
 
 from stoichweb.analysis.fitting.caveats import LEVEL
+from stoichweb.analysis.fitting.design import as_list
 from stoichweb.analysis.fitting.estimate import Estimate
 from stoichweb.analysis.fitting.forecasts import along_conditions
 from stoichweb.analysis.fitting.profiles import normal_quantile
@@ -26,7 +27,8 @@ if TYPE_CHECKING:
 MAX_PANELS = 120
 # In inches.
 _PANEL_WIDTH, _PANEL_HEIGHT = 3.2, 2.4
-_COLUMNS = 4
+# A figure is at least this many panels wide, and has this many times more columns than rows.
+_COLUMNS, _WIDER = 3, 1.3
 
 
 def fitted_curves(
@@ -66,7 +68,7 @@ def fitted_curves(
     shown = _chosen(names, observations.quantities, "observed quantity")
     numbers = _chosen(groups or (), study.labels, "group")
     pairs = [(g, q) for g in numbers for q in shown]
-    per_row = len(shown) * max(1, round(math.sqrt(len(pairs)) / len(shown)))
+    per_row = len(shown) * max(1, round(math.sqrt(_WIDER * len(pairs)) / len(shown)))
     panels = _panels(len(pairs), ax, min(per_row, len(pairs)) if len(pairs) > 3 else len(pairs))
     colours = line_colours(fit.model, observations.quantities)
     x, xlabel = _abscissa(fit, estimate)
@@ -74,7 +76,15 @@ def fitted_curves(
     group = study.design.group[study.design.run[observations.point]]
     labels = [Label.of(fit.model, name) for name in observations.quantities]
     for (g, q), panel in zip(pairs, panels, strict=True):
-        own, title = (group == g) & (observations.quantity == q), plain(str(study.labels[g]))
+        if ax is None and g != numbers[0]:
+            panel.sharey(panels[shown.index(q)])
+        own = (group == g) & (observations.quantity == q)
+        parts = zip(
+            study.by,
+            as_list(study.labels[g]) if len(study.by) > 1 else [study.labels[g]],
+            strict=False,
+        )
+        title = plain(", ".join(f"{column}: {label}" for column, label in parts))
         colour: Colour = colours[q]
         entry = labels[q].short
         if ax is not None and len(numbers) > 1:
@@ -92,6 +102,9 @@ def fitted_curves(
             panel.fill_between(at, low, high, color=colour, alpha=0.2, linewidth=0)
         if estimate.objective.noise.kind == "lognormal" and own.any():
             panel.set(yscale="log", xscale="log" if curves is None else "linear")
+            for axis in [panel.yaxis, panel.xaxis][: 1 + (curves is None)]:
+                axis.set_major_formatter("{x:g}")
+                axis.set_minor_formatter(require("matplotlib.ticker").LogFormatter())
         together = [labels[each] for each in shown] if ax is not None else [labels[q]]
         finish(panel, xlabel, shared_axis(together)[0], legend=ax is not None)
     return panels[0]
@@ -162,7 +175,7 @@ def fit_profiles(fit: Fit, *names: str, ax: Axes | None = None) -> Axes:
     shown = names or [name for name in fit.values if "[" not in name] or list(fit.values)
     if ax is not None and len(shown) > 1:
         raise BadValueError(f"One axes holds one profile. Name it, as in {shown[0]!r}.")
-    panels = _panels(len(shown), ax, min(len(shown), _COLUMNS - 1))
+    panels = _panels(len(shown), ax, min(len(shown), _COLUMNS))
     for name, panel in zip(map(canonical, shown), panels, strict=True):
         values, heights = fit.profile(name).to_numpy().T
         panel.plot(values, heights, color=INK)
@@ -195,7 +208,7 @@ def _panels(count: int, ax: Axes | None, columns: int) -> list[Axes]:
             f"That makes {count} panels, and the limit is {MAX_PANELS}. Draw fewer."
         )
     rows = math.ceil(count / columns)
-    scale = max(1, (_COLUMNS - 1) / columns)
+    scale = max(1, _COLUMNS / columns)
     size = _PANEL_WIDTH * columns * scale, _PANEL_HEIGHT * rows * scale
     figure = require("matplotlib.pyplot").figure(figsize=size, layout="constrained")
     return [figure.add_subplot(rows, columns, i + 1) for i in range(count)]

@@ -47,7 +47,10 @@ class Data:
             raise BadTypeError(
                 f"The data must be a DataFrame or a file's path, not a {type(source).__name__}."
             )
-        self.frame: pd.DataFrame = pandas.DataFrame(source, copy=True)
+        try:
+            self.frame: pd.DataFrame = pandas.DataFrame(source, copy=True)
+        except ValueError as error:
+            raise BadValueError(f"The data must be columns of one length: {error}.") from None
         if self.frame.empty:
             raise BadValueError("The data have no rows.")
 

@@ -93,7 +93,7 @@ class SteadyStates(Predictor):
         rows = [[*system.states, *derived].index(name) for name in self.quantities]
         slopes = response.slopes.values[:, rows].T * seeds[:, None]
         # Exactly on a threshold there is no derivative, and the other rows must steer.
-        slopes = np.where(response.singular, 0.0, slopes)
+        slopes = np.where(response.singular | np.isnan(slopes), 0.0, slopes)
         return Prediction(np.where(steady.status == OK, values, np.nan), slopes)
 
     def failure(self, theta: Floats, point: int) -> str:

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from numbers import Integral
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,6 +22,7 @@ from stoichweb.core.display.tables import MAX_ROWS, Table, Tabular
 from stoichweb.core.errors import BadValueError, StoichwebWarning, UnknownNameError, suggest
 from stoichweb.core.estimates import samples_with_starts
 from stoichweb.core.model import Model
+from stoichweb.core.names import canonical
 from stoichweb.core.numerics.arrays import Floats, FrozenMap
 from stoichweb.core.sampling import check_size
 from stoichweb.core.system import system_of
@@ -33,6 +34,24 @@ if TYPE_CHECKING:
 _BETTER = 0.1
 # A profile is tabulated at this many points, over the interval of this level.
 _PROFILE_POINTS, _PROFILE_LEVEL = 25, 0.995
+
+
+class _ByLabel(FrozenMap[Any]):
+    """Numbers by label. A separate value's bare name gives those of all groups."""
+
+    def __init__(self, estimate: Estimate, numbers: Floats) -> None:
+        unknowns = estimate.unknowns
+        super().__init__(zip(unknowns.labels, numbers.tolist(), strict=True))
+        self._by_group = {
+            name: dict(zip(estimate.study.labels, numbers[axes].tolist(), strict=True))
+            for name, axes in zip(unknowns.names, unknowns.axis, strict=True)
+            if name not in unknowns.labels
+        }
+
+    def __getitem__(self, name: str) -> float | dict[Hashable, float]:
+        if canonical(name) in self._by_group:
+            return dict(self._by_group[canonical(name)])
+        return float(super().__getitem__(name))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -48,7 +67,7 @@ class Fit(Tabular, Plottable):
         The same for each group, by its label, with its separate, given and initial values.
     values : mapping
         Each free value, in its declared unit. A separate one has an entry such as ``"x[A]"`` for
-        each group.
+        each group, and its bare name gives a dict by group.
     errors : mapping
         Their Gauss-Newton standard errors, in the same units, with s² = RSS/(n - p). They are
         infinite for what the data can't identify.
@@ -80,8 +99,8 @@ class Fit(Tabular, Plottable):
 
     model: Model
     models: Mapping[Hashable, Model]
-    values: Mapping[str, float]
-    errors: Mapping[str, float]
+    values: Mapping[str, Any]
+    errors: Mapping[str, Any]
     sigma: Mapping[str, float]
     rss: float
     log_likelihood: float
@@ -326,8 +345,8 @@ def summarise(model: Model, estimate: Estimate) -> Fit:
     return Fit(
         model=models[study.labels[0]],
         models=FrozenMap(models),  # type: ignore[arg-type]
-        values=FrozenMap(zip(unknowns.labels, estimate.values.tolist(), strict=True)),
-        errors=FrozenMap(zip(unknowns.labels, errors.tolist(), strict=True)),
+        values=_ByLabel(estimate, estimate.values),
+        errors=_ByLabel(estimate, errors),
         sigma=FrozenMap(zip(names, map(float, sigmas), strict=False)),
         rss=float(np.sum((estimate.residuals if noise.kind == "lognormal" else plain) ** 2)),
         log_likelihood=-deviance / 2,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -70,16 +70,21 @@ def search(
     points = sobol.random_base2(math.ceil(math.log2(most * _SPARE_CANDIDATES)))
     name_of_axis = np.zeros(len(default), dtype=int)
     name_of_axis[unknowns.axis] = np.arange(len(unknowns.names))[:, None]
-    shooting, measured = MultipleShooting.of(objective), _measured_starts(objective)
+    # Rough integration can't tell two nearly exact fits apart, so it gets a higher least sigma.
+    floor = objective.noise.floor * (ROUGH.accuracy.rtol / CLOSE.accuracy.rtol) ** 2
+    coarse = replace(objective, noise=replace(objective.noise, floor=floor))
+    shooting, measured = MultipleShooting.of(coarse), _measured_starts(objective)
 
     def arguments(i: int, _: int) -> tuple[Objective, MultipleShooting | None, Floats, bool]:
         # Groups start alike, or the chance that all start well would vanish.
         candidates = points[i * _SPARE_CANDIDATES : (i + 1) * _SPARE_CANDIDATES, name_of_axis]
-        if i % 4 != 3:
+        # One start in four takes no hint from the data, and every other one is cut into legs.
+        guided = i % 4 != 2
+        if guided:
             candidates = np.where(np.isnan(measured), candidates, measured)
         if i == 0:
             candidates[:_CANDIDATES] = default
-        return objective, shooting if i % 2 else None, candidates, i % 4 < 3
+        return coarse, shooting if i % 2 else None, candidates, guided
 
     found: list[Optimum] = []
     for _, _, optimum in run_chunks(_descend, arguments, most, 1, executor, progress):
