@@ -10,7 +10,7 @@ from stoichweb.analysis.fitting.design import read_study
 from stoichweb.analysis.fitting.driver import predictor_for
 from stoichweb.analysis.fitting.noise import read_noise
 from stoichweb.analysis.fitting.objective import CLOSE, Objective
-from stoichweb.analysis.fitting.shooting import MultipleShooting
+from stoichweb.analysis.fitting.shooting import ShootingObjective
 from stoichweb.analysis.fitting.unknowns import read_unknowns
 from stoichweb.core.system import system_of
 
@@ -124,7 +124,7 @@ def test_the_legs_of_multiple_shooting_join_up_and_have_the_right_derivatives():
     t, events = np.arange(21.0), [sw.Event([4, 8, 12, 16], scale={"x": 0.1}), TIMED[3]]
     run = sw.simulate(Culture(), t, events=events, rtol=1e-10)
     free = {"r": (0.5, 2), "N": (4, 16)}
-    shooting = MultipleShooting.of(
+    shooting = ShootingObjective.of(
         objective_of(Culture(), {"t": t, "x": run["x"]}, free, events=events)
     )
     nodes = np.array([np.log(run["x"]), run["N"]])[:, shooting.seam]

@@ -58,7 +58,7 @@ class Noise:
         far = np.sign(excess) * np.sqrt(2 * np.abs(kl_div(y, mean)))
         residuals = np.where(near, np.sqrt(y) * excess * (1 - excess / 3), far)
         slopes = np.where(near, mean**-0.5, (1 - y / mean) / np.where(near, 1, far))
-        return residuals, possible * slopes
+        return residuals, np.where(possible, slopes, 0.0)
 
     def impossible(self, predicted: Floats) -> Bools:
         """Tell which observations could not have been made."""

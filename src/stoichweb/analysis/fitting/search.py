@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stoichweb.analysis.fitting.objective import CLOSE, EXACT, ROUGH, Objective, Optimum
-from stoichweb.analysis.fitting.shooting import MultipleShooting
+from stoichweb.analysis.fitting.shooting import ShootingObjective
 from stoichweb.core.errors import StoichwebError
 from stoichweb.core.numerics.arrays import Floats
 from stoichweb.core.numerics.chunks import run_chunks
@@ -73,9 +73,9 @@ def search(
     # Rough integration can't tell two nearly exact fits apart, so it gets a higher least sigma.
     floor = objective.noise.floor * (ROUGH.accuracy.rtol / CLOSE.accuracy.rtol) ** 2
     coarse = replace(objective, noise=replace(objective.noise, floor=floor))
-    shooting, measured = MultipleShooting.of(coarse), _measured_starts(objective)
+    shooting, measured = ShootingObjective.of(coarse), _measured_starts(objective)
 
-    def arguments(i: int, _: int) -> tuple[Objective, MultipleShooting | None, Floats, bool]:
+    def arguments(i: int, _: int) -> tuple[Objective, ShootingObjective | None, Floats, bool]:
         # Groups start alike, or the chance that all start well would vanish.
         candidates = points[i * _SPARE_CANDIDATES : (i + 1) * _SPARE_CANDIDATES, name_of_axis]
         # One start in four takes no hint from the data, and every other one is cut into legs.
@@ -123,7 +123,7 @@ def _measured_starts(objective: Objective) -> Floats:
 
 
 def _descend(
-    objective: Objective, shooting: MultipleShooting | None, candidates: Floats, balanced: bool
+    objective: Objective, shooting: ShootingObjective | None, candidates: Floats, balanced: bool
 ) -> Optimum:
     """Make one local search, from the best of some candidates."""
     costs: list[float] = []

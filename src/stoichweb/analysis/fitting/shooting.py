@@ -51,7 +51,7 @@ def count_turns(series: Floats) -> int:
 
 
 @dataclass(frozen=True, eq=False)
-class MultipleShooting:
+class ShootingObjective:
     """A fit cut into legs. Each but a run's first starts at the last point of the one before."""
 
     objective: Objective
@@ -62,7 +62,7 @@ class MultipleShooting:
     seam: Ints
 
     @classmethod
-    def of(cls, objective: Objective) -> MultipleShooting | None:
+    def of(cls, objective: Objective) -> ShootingObjective | None:
         """Cut the series that oscillate, if any does."""
         series = objective.predictor
         if not isinstance(series, TimeSeries):
