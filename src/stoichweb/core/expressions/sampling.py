@@ -4,8 +4,9 @@ Zero means within the graph's own rounding bound. So this sees any identity, suc
 sqrt(K**2) = K, and is not misled by constants that were rounded when SymPy combined them.
 """
 
+import functools
+import hashlib
 import math
-import zlib
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -22,6 +23,7 @@ Bounds = Mapping[Node, tuple[float, float]]
 # The first samples are of order one. The others have either sign where that is allowed, and
 # span up to this many powers of ten each way, to cross thresholds in any units.
 MODERATE, _WIDE, _DECADES = 6, 42, 20
+_SPREAD = np.concatenate([np.full(MODERATE, 0.5), np.geomspace(0.5, _DECADES, _WIDE)])
 # Arguments past these are drawn in, so that a pulse or a switch can't pass for a constant.
 _REACH_OF_EXP, _REACH_OF_OTHERS = 20.0, 3.5
 # Far more than rounding, and far less than any mistake.
@@ -78,7 +80,8 @@ class Samples:
 
     def _step(self, node: Node, args: list[Floats]) -> Floats:
         if node.op == "input":
-            return self._draw(node)
+            low, high = self._bounds.get(node, (0 if node.sign > 0 else -math.inf, math.inf))
+            return _draw(node.value, low, high)[: self._count]
         if not args:
             return np.full(self._count, float(node.value))
         if node.op == "where":
@@ -102,20 +105,14 @@ class Samples:
         far = (np.abs(x) > reach) & np.isfinite(x) & self._moderate
         return np.where(far, np.sign(x) * (reach + np.sin(np.abs(x)) ** 2), x)
 
-    def _draw(self, node: Node) -> Floats:
-        low, high = self._bounds.get(node, (0 if node.sign > 0 else -math.inf, math.inf))
-        u, sign = _uniform(node.value, self._count), _uniform(f"sign of {node.value}", self._count)
-        x: Floats = 10 ** ((2 * u - 1) * _SPREAD[: self._count])
-        if math.isfinite(low):
-            return low + x / (1 + x / (high - low))
-        return high - x if math.isfinite(high) else np.where(self._moderate | (sign < 0.5), x, -x)
 
-
-_SPREAD = np.concatenate([np.full(MODERATE, 0.5), np.geomspace(0.5, _DECADES, _WIDE)])
-_POOL = np.random.default_rng(0).uniform(size=10_007)
-
-
-def _uniform(name: str, count: int) -> Floats:
-    """Return numbers from 0 to 1 that depend only on a name, and so not on what else was asked."""
-    stride, start = divmod(zlib.crc32(name.encode()), len(_POOL))
-    return _POOL[(start + (1 + stride % (len(_POOL) - 1)) * np.arange(count)) % len(_POOL)]
+@functools.lru_cache(maxsize=1024)
+def _draw(name: str, low: float, high: float) -> Floats:
+    """Return an input's samples. They depend on its name, and so not on what else was asked."""
+    bits = np.frombuffer(hashlib.shake_128(name.encode()).digest(8 * len(_SPREAD)), "<u4")
+    exponents, signs = (bits / 2**31 - 1).reshape(2, -1)
+    x: Floats = 10 ** (exponents * _SPREAD)
+    if math.isfinite(low):
+        return low + x / (1 + x / (high - low))
+    signs[:MODERATE] = 1
+    return high - x if math.isfinite(high) else np.copysign(x, signs)
