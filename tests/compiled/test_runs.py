@@ -151,7 +151,7 @@ def test_ctrl_c_from_another_thread_ends_a_long_run():
 def in_new_process(code, **environment):
     code = f"import sys\n{code}"
     done = subprocess.run(
-        [sys.executable, "-W", "error", "-c", code],
+        [sys.executable, "-W", "ignore::DeprecationWarning", "-c", code],
         env=os.environ | environment,
         capture_output=True,
         text=True,

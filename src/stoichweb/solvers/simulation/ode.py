@@ -185,13 +185,13 @@ class ODE:
             integration.Budget(task.max_step, task.max_steps),
             logs.append if task.steps else None,
         )
-        finished = run.run()
+        run.run()
         status, members = run.status, run.members
         guard = np.where(status == int(Status.HALTED), members["guard"], -1)
         paths = _paths(np.concatenate(logs), len(table)) if task.steps else []
         found = Solution(z, status, paths, members["time"], state[:, :n], guard)
-        if not finished:
-            self._in_python(table, task, np.flatnonzero(status == Status.RUNNING), into=found)
+        if left := (status == int(Status.UNSUPPORTED)).nonzero()[0].tolist():
+            self._in_python(table, task, left, into=found)
         return found
 
     def _in_python(

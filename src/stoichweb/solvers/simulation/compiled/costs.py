@@ -15,7 +15,7 @@ from stoichweb.core.system import System, per_system
 from stoichweb.solvers.simulation.compiled.dynamics import Dynamics
 
 # Equations with more nodes than this would take over ten seconds to compile.
-MOST_NODES = 25_000
+MOST_NODES = 40_000
 
 _KERNEL = "stoichweb.solvers.simulation.compiled.kernel"
 # Importing Numba and loading the kernel; and compiling it, once for each installation.

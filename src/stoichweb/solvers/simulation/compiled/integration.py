@@ -23,6 +23,9 @@ _WORK_PER_CALL = 3_000_000
 _FEWEST_SIDE_BY_SIDE = 3
 # Equations this small get two registers of lanes, so that one works while the other waits.
 _FEW_NODES = 200
+# If the stiff method is too large to compile, a member goes on without it, twice as long after each
+# refusal: for about 10,000 steps in all.
+_MOST_REFUSALS = 9
 _LOG_NUMBERS = 100_000
 _RUNNING = int(Status.RUNNING)
 _NO_LOG = np.empty((0, 0))
@@ -88,19 +91,19 @@ class KernelRun:
         self._arrays = (table, times, outputs, stops, _joined(curves))
         self._options = tuple(map(float, budget))
 
-    def run(self, until: float = math.inf) -> bool:
-        """Advance the running members. Return False if some need a method that won't compile."""
-        wants_stiff = self.members["stiff"]
+    def run(self, until: float = math.inf) -> None:
+        """Advance the running members, each with the method that it wants."""
+        members, wants_stiff = self.members, self.members["stiff"]
         while waiting := set(wants_stiff[self.status == _RUNNING].tolist()):
-            steppers = {
-                stiff: stepper_for(self._dynamics, stiff, len(self.members)) for stiff in waiting
-            }
-            if not any(steppers.values()):
-                return False
-            for stiff, stepper in steppers.items():
-                if stepper:
+            for stiff in waiting:
+                if stepper := stepper_for(self._dynamics, stiff, len(members)):
                     self._advance(stepper, stiff, float(until))
-        return True
+                elif stiff:
+                    members["disappointments"] += wants_stiff
+                    wants_stiff[:] = members["was_stiff"] = False
+                    self.status[members["disappointments"] > _MOST_REFUSALS] = Status.UNSUPPORTED
+                else:
+                    self.status[:] = Status.UNSUPPORTED
 
     def resume(self, chosen: Bools) -> None:
         """Let some members start a new stretch where they are, and write any output there anew."""

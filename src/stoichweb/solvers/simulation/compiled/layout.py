@@ -24,6 +24,7 @@ class Status(enum.IntEnum):
     # The callers of `ode` never see the rest.
     PAST_LIMIT = 4
     RUNNING = 5
+    UNSUPPORTED = 6
 
 
 class Row(enum.IntEnum):

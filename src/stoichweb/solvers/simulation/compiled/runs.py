@@ -45,10 +45,12 @@ def run_members(
     if problem.changes or problem.thresholds or dynamics.timed:
         # What happens at the last time can still break a limit.
         for time in sorted({float(times[0]), *problem.changes, float(times[-1])}):
-            while time > times[0] and run.run(time) and (run.status == Status.HALTED).any():
+            while time > times[0]:
+                run.run(time)
+                if not (halted := run.status == Status.HALTED).any():
+                    break
                 _remove_rare(problem, run, table, record)
-                run.resume(run.status == Status.HALTED)
-            run.status[run.members["time"] < time] = Status.STUCK
+                run.resume(halted)
             _apply(problem, problem.changes.get(time, ()), run, table)
             _remove_rare(problem, run, table, record)
             run.resume(run.status == Status.OK)
