@@ -117,6 +117,13 @@ def test_the_tolerance_holds_wherever_in_a_step_the_rate_changes(after, stiffnes
         assert np.abs(found.z[0, 1] / exact - 1).max() < tolerance
 
 
+def test_a_stage_beyond_a_jump_does_not_throw_a_stiff_step_back():
+    speeds = np.linspace(0.5, 1, 3000)
+    ode = ode_of(sympy.Piecewise((a * x, x < 1), (3, True)), 1e6 * (x - y))
+    found = solve(ode, [0.1, 0], [0, 5], speeds, 1e-12, steps=False)
+    assert np.abs(found.z[0, 1] / (16 - 3 * np.log(10) / speeds) - 1).max() < 3e-13
+
+
 def test_a_sensitivity_outside_error_control_is_still_right_across_a_kink():
     rate, speeds = node(a * sympy.Min(x, 1)), np.linspace(0.5, 1, 300)
     by_x, by_a = (derivatives([rate], NODES[each])[0] for each in (x, a))

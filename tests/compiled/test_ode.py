@@ -53,6 +53,15 @@ def test_an_input_that_was_not_declared_is_an_error(compiled):
         ODE(t, [x], [], [-a * x]).solve([1], [0, 1], [], compiled=compiled)
 
 
+@pytest.mark.parametrize(
+    ("start", "times", "values"),
+    [([1, 1], [0, 1], [1]), ([1], [0, 1], []), ([1], [1, 0], [1]), ([1], [0, np.nan], [1])],
+)
+def test_arguments_that_do_not_fit_are_refused(start, times, values, compiled):
+    with pytest.raises(ValueError, match="must not decrease|a row for each"):
+        DECAY.solve(start, times, values, compiled=compiled)
+
+
 def test_the_budget_of_steps(compiled):
     found = ROTATION.solve([1, 0], [0, 1e4], [1.0], max_steps=100, compiled=compiled)
     assert found.status == Status.OUT_OF_STEPS and np.isnan(found.z[:, 1]).all()

@@ -106,7 +106,7 @@ class ODE:
         steps: bool = False,
         compiled: bool | None = None,
     ) -> Solution:
-        """Integrate one member, or many. A member that fails is marked, and nothing is raised.
+        """Integrate one member, or many. A member that fails is marked, and raises nothing.
 
         Parameters
         ----------
@@ -137,6 +137,11 @@ class ODE:
         if compiled:
             require("numba")
         start, grid = np.asarray(z0, dtype=float), np.asarray(times, dtype=float)
+        # The kernel checks nothing, and would read past the ends of its arrays.
+        if (len(start), len(values)) != (len(self.coordinates), len(self.parameters)):
+            raise ValueError("z0 and values need a row for each coordinate and each parameter")
+        if not (grid[1:] >= grid[:-1]).all():
+            raise ValueError("times must not decrease, or be NaN")
         table, shape = _table(start, grid, values, rtol, atol)
         grid = np.ascontiguousarray(grid.reshape(len(grid), -1).T)
         forcing = forcing or {}

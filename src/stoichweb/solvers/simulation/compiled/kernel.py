@@ -90,7 +90,7 @@ def _cached(function: _Function) -> _Function:
     return cast(_Function, call)
 
 
-@numba.extending.intrinsic  # type: ignore[untyped-decorator]
+@numba.extending.intrinsic
 def _run(context, address, work):  # type: ignore[no-untyped-def]
     """Call the routine at an address on the work array."""
 
