@@ -90,8 +90,8 @@ def fit_wells(data, **options):
 
 
 def warm_time(work):
-    """The first calls compile."""
-    work(), work()
+    """The first call compiles."""
+    work()
     return best_time(work, 2)
 
 

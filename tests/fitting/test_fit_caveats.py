@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from fitting.fit_models import Chemostat, Logistic, chemostat, fit_growth, growth_data
+from fitting.fit_models import Chemostat, Growth, Logistic, chemostat, fit_growth, growth_data
 
 import stoichweb as sw
+from stoichweb.analysis.fitting import predictions, search
 from stoichweb.core.errors import StoichwebWarning
 
 DATA = growth_data()
@@ -68,6 +69,14 @@ def test_a_rival_optimum_is_named_and_lies_in_the_interval():
     assert fit.interval("best") == pytest.approx((15, 25), abs=0.1)
 
 
+def test_a_search_goes_on_until_enough_agree(monkeypatch):
+    monkeypatch.setattr(search, "FEWEST_STARTS", 2)
+    monkeypatch.setattr(predictions, "numba_imports", lambda: False)
+    fit = fit_growth(DATA, starts=None)
+    assert (fit.agreed, fit.starts) == (5, 5)
+    assert says(fit_growth(DATA, starts=1), "Only 1 of 1 starts")
+
+
 def test_correlated_residuals_and_too_much_scatter():
     data = growth_data(n=30)
     assert says(fit_growth(data.assign(x=data.x.clip(upper=99))), "x are correlated along time")
@@ -90,6 +99,17 @@ def test_trials_that_explode_do_not_end_the_fit():
         assert fit.predict([5, 11]).x.isna().tolist() == [False, True]
     with pytest.raises(sw.FitError, match="fails at every start.*t=3, for row 1"):
         sw.fit(Explosive(), data, free={"r": (1, 9)}, starts=1, **SERIES)
+
+
+def test_values_that_overdraw_a_budget_are_not_fitted():
+    class Limited(Growth):
+        @sw.derived("free nutrient", nonnegative=True)
+        def R(self, v):
+            return 30 - v.x
+
+    fit = sw.fit(Limited(), DATA, free={"r": (0.01, 5)}, initial={"x": 2}, starts=2, **SERIES)
+    assert fit.values["r"] == pytest.approx(np.log(15) / 11, rel=1e-3)
+    assert fit.caveats
 
 
 def test_dates_durations_replicates_and_files_give_the_same_fit(tmp_path):

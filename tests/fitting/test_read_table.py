@@ -124,6 +124,10 @@ def test_one_column_with_decimal_commas_and_columns_set_off_by_spaces(read):
     assert read(" t   x\n 1 2.5\n10   3\n").to_dict("list") == {"t": [1, 10], "x": [2.5, 3]}
 
 
+def test_a_first_row_with_no_numbers_is_not_a_second_header(read):
+    assert read("lake,site,x\nErie,A,\nErie,B,\nErie,C,\nErie,D,3\n").shape == (4, 3)
+
+
 def test_the_size_is_limited(read, monkeypatch):
     monkeypatch.setattr(files, "MAX_BYTES", 20)
     with pytest.raises(sw.TooLargeError, match="limit of 20 bytes"):

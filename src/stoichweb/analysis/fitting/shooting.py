@@ -30,6 +30,7 @@ _PENALTIES = (1.0, 5.0, 25.0)
 _STOPPING_RULE = ROUGH._replace(ftol=1e-3, evaluations=40)
 # A turn counts once a series has come back by this share of its range.
 _SWING = 0.35
+_ONE_CYCLE, _FEW_RUNS = 2, 0.2
 _LEGS_PER_TURN, _MOST_LEGS = 1.5, 200
 # A node's axis spans this many usual sizes, or logarithms, much as a free value's does.
 _NODE_WIDTH = 10.0
@@ -48,6 +49,24 @@ def count_turns(series: Floats) -> int:
             rising = value - low > swing if rising is None else not rising
             turns, low, high = turns + 1, value, value
     return max(turns, 0)
+
+
+def _seams(means: Floats, edges: Ints) -> Ints:
+    """Return the points at which to cut the runs, which lie between some edges."""
+    turns = np.array(
+        [
+            max(count_turns(row[~np.isnan(row)]) for row in part if not np.isnan(row).all())
+            for part in np.hsplit(means, edges[1:-1])
+        ]
+    )
+    seams: list[float] = []
+    # Among many flasks, noise alone will give a few of them one rise and fall.
+    if turns.max() >= 2 * _ONE_CYCLE or np.mean(turns >= _ONE_CYCLE) >= _FEW_RUNS:
+        for run in np.flatnonzero(turns >= _ONE_CYCLE):
+            first, stop = edges[run : run + 2]
+            count = min(round(_LEGS_PER_TURN * (turns[run] + 1)), (stop - first) // 2, _MOST_LEGS)
+            seams += np.linspace(first, stop - 1, count + 1).round().tolist()[1:-1]
+    return np.array(seams, dtype=int)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,16 +91,9 @@ class ShootingObjective:
             return None
         design, means = series.design, _means(objective)
         edges = np.searchsorted(design.run, np.arange(len(design.start) + 1))
-        seams: list[int] = []
-        for first, stop in zip(edges, edges[1:], strict=False):
-            parts = [part[~np.isnan(part)] for part in means[:, first:stop]]
-            turns = max(count_turns(part) for part in parts if part.size)
-            if turns >= 2:
-                count = min(round(_LEGS_PER_TURN * (turns + 1)), (stop - first) // 2, _MOST_LEGS)
-                seams += np.linspace(first, stop - 1, count + 1).round().astype(int)[1:-1].tolist()
-        if not seams:
+        seam = _seams(np.log(means) if objective.noise.kind == "lognormal" else means, edges)
+        if not seam.size:
             return None
-        seam = np.array(seams)
         opens = np.union1d(edges[:-1], seam + 1)
         is_first = np.isin(opens, edges)
         run = design.run[opens]

@@ -7,7 +7,6 @@ import io
 import re
 import unicodedata
 import zipfile
-from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import islice
 from pathlib import Path
@@ -126,23 +125,19 @@ def _swallows_rows(cells: list[str], separator: str, text: str) -> bool:
 
 
 def _find_separator(text: str) -> str:
-    """Choose the one that cuts most lines into equally many cells, some of them words."""
+    """Choose the one that cuts most lines, among them one with words, as a header has."""
 
-    def regular_lines(separator: str) -> int:
+    def lines_cut(separator: str) -> int:
         lines = islice(_split(text, separator, strict=False), _SAMPLED_LINES)
-        rows = [cells for _, cells in lines if len(cells) > 1]
-        named = {len(cells) for cells in rows if any(map(str.isalpha, "".join(cells)))}
-        count = max(
-            (n for width, n in Counter(map(len, rows)).items() if width in named), default=0
-        )
-        return len(rows) if count else 0
+        rows = ["".join(cells) for _, cells in lines if len(cells) > 1]
+        return len(rows) if any(map(str.isalpha, "".join(rows))) else 0
 
-    counts = {separator: regular_lines(separator) for separator in _SEPARATORS}
+    counts = {separator: lines_cut(separator) for separator in _SEPARATORS}
     # A title may add a line or two to the count of commas.
     for separator, count in counts.items():
         if count > 1 and 2 * count > max(counts.values()):
             return separator
-    if not any(counts.values()) and regular_lines(" ") > 1 and re.search(r"\d +[-.\d]+\s", text):
+    if not any(counts.values()) and lines_cut(" ") > 1 and re.search(r"\d +[-.\d]+\s", text):
         return " "
     return max(counts, key=counts.__getitem__)
 

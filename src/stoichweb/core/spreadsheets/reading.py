@@ -151,7 +151,7 @@ def _find_header(rows: Rows) -> int:
     # A title is set off by an empty line, or is shorter than the header.
     while len(words) > 1 and (words[0] + 1 not in rows or counts[words[0]] < counts[words[1]]):
         del words[0]
-    if len(words) > 1:
+    if len(words) > 1 and counts[words[0]] == counts[words[1]]:
         raise BadValueError(
             f"Both line {words[0]} and line {words[1]} could name the columns. Pass "
             f"header={words[1]} if the first is a title, or skip=[{words[1]}] if the second "
