@@ -109,7 +109,7 @@ def test_values_that_overdraw_a_budget_are_not_fitted():
 
     fit = sw.fit(Limited(), DATA, free={"r": (0.01, 5)}, initial={"x": 2}, starts=2, **SERIES)
     assert fit.values["r"] == pytest.approx(np.log(15) / 11, rel=1e-3)
-    assert fit.caveats
+    assert says(fit, "fails just beyond the fitted r")
 
 
 def test_dates_durations_replicates_and_files_give_the_same_fit(tmp_path):

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from stoichweb.analysis.fitting.estimate import Estimate
+from stoichweb.analysis.fitting.objective import CLOSE
 from stoichweb.analysis.fitting.profiles import normal_quantile
 from stoichweb.core.numerics.arrays import Bools, Floats, Ints
 
@@ -26,7 +27,12 @@ _OVERDISPERSED, _UNLIKELY = 1.5, 1e-3
 
 def doubts_about_values(estimate: Estimate) -> list[str]:
     """Return the reasons why the likelihood is not one round hill inside the bounds."""
-    return [*_at_bounds(estimate), *_unidentified(estimate), *_rivals(estimate)]
+    return [
+        *_at_bounds(estimate),
+        *_at_failure(estimate),
+        *_unidentified(estimate),
+        *_rivals(estimate),
+    ]
 
 
 def other_doubts(estimate: Estimate) -> list[str]:
@@ -58,6 +64,22 @@ def _at_bounds(estimate: Estimate) -> Iterator[str]:
         yield (
             f"{unknowns.labels[i]} is at its {side} bound, {bound[i]:g}, so the best value may lie "
             "beyond, and its standard error means little. Widen the bounds if that is possible."
+        )
+
+
+def _at_failure(estimate: Estimate) -> Iterator[str]:
+    """Look a little way uphill, where a search that was stopped by a failure would have gone."""
+    objective, theta = estimate.objective, estimate.theta
+    rows = objective.rows(theta, CLOSE.accuracy)
+    rows = rows.times(objective.noise.weights(rows.residuals))
+    uphill = -np.bincount(rows.axes.ravel(), (rows.slopes * rows.residuals).ravel(), len(theta))
+    beyond = np.clip(theta + _AT_BOUND * uphill / (np.abs(uphill).max() or 1), 0, 1)
+    if math.isinf(objective.deviance(beyond, CLOSE.accuracy)):
+        name = estimate.unknowns.labels[np.abs(uphill).argmax()]
+        yield (
+            f"The model fails just beyond the fitted {name}, "
+            "as when a budget runs out or a steady state is lost. That holds the fit back, so its "
+            "standard errors mean little. Check the values that are not free."
         )
 
 
