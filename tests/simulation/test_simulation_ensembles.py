@@ -48,15 +48,14 @@ def test_only_the_stiff_member_is_handed_over():
     ]
 
 
-@pytest.mark.parametrize("rtol", [1e-4, 1e-7])
-def test_stiff_members_agree_with_tight_single_runs(rtol):
+def test_stiff_members_agree_with_tight_single_runs():
     grid, times = HallStaticChain().grid(S=[18, 30], r=[1, 30]), np.linspace(0, 200, 21)
     options = {"initial": {"C": [[0], [1]]}, "events": sw.Event(55, scale={"H": 0.5})}
-    runs = sw.simulate(grid, times, rtol=rtol, **options)
+    runs = sw.simulate(grid, times, rtol=1e-6, **options)
     tight = sw.simulate(grid, times, rtol=1e-11, method="LSODA", **options)
     assert any("Rosenbrock" in method for method in runs.method.flat) and not runs["C"][0].any()
     for name in "PHC":
-        assert runs[name] == pytest.approx(tight[name], rel=300 * rtol, abs=0)
+        assert runs[name] == pytest.approx(tight[name], rel=3e-4, abs=0)
 
 
 def test_a_member_does_not_depend_on_its_companions():

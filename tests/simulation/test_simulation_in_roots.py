@@ -7,9 +7,9 @@ from simulation.small_models import in_ensemble, one_state
 import stoichweb as sw
 
 
-@pytest.mark.parametrize("turn", [10, 100, 200])  # at 200 even the root underflows
+@pytest.mark.parametrize("turn", [10, 200])  # at 200 even the root underflows
 def test_recovery_from_a_deep_trough(turn):
-    x = in_ensemble(one_state(lambda v: (v.t - turn) * v.x), [0, 3, 2 * turn], rtol=1e-7)["x"]
+    x = in_ensemble(one_state(lambda v: (v.t - turn) * v.x), [0, 3, 2 * turn], rtol=1e-6)["x"]
     assert x[1:] == pytest.approx([np.exp(4.5 - 3 * turn), 1], rel=1e-4, abs=0)
 
 

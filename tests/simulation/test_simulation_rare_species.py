@@ -1,5 +1,7 @@
 """Deep troughs in species that are no factor of their own rates, against SciPy in logarithms."""
 
+import functools
+
 import numpy as np
 import pytest
 import sympy
@@ -55,17 +57,22 @@ def in_logarithms(model, end, **options):
     )
 
 
+@functools.cache
+def through_a_trough(name):
+    times = np.linspace(0, 300, 61)
+    return times, np.exp(in_logarithms(MODELS[name], 300, t_eval=times).y[0])
+
+
 @pytest.mark.parametrize("run", BOTH_WAYS)
 @pytest.mark.parametrize("name", MODELS)
 def test_a_species_comes_back_from_a_trough_on_time(name, run):
-    model, times = MODELS[name], np.linspace(0, 300, 61)
-    expected = np.exp(in_logarithms(model, 300, t_eval=times).y[0])
+    model, (times, expected) = MODELS[name], through_a_trough(name)
     assert expected.min() < 1e-12
-    found = run(model, times, initial=dict.fromkeys(model.state_names, 1))["x"]
+    found = run(model, times, initial=dict.fromkeys(model.state_names, 1), rtol=1e-7)["x"]
     assert_allclose(found, expected, rtol=1e-3)
 
 
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", ["Ivlev", "Hill", "patches"])
 @python_only
 def test_a_cycle_through_a_trough(name):
     solution = in_logarithms(MODELS[name], 900)

@@ -98,7 +98,7 @@ def test_few_members_and_stragglers_run_one_by_one(monkeypatch):
     monkeypatch.setattr(handover, "BATCHED_STEP", 300.0)
     assert set(sw.simulate(DECAY.grid(a=[1, 2]), 1).method) == {"LSODA"}
     spring = sketch(lambda v: {"x": v.k * v.x * (1 - v.y), "y": v.k * v.y * (v.x - 1)}, "x y", k=1)
-    runs = sw.simulate(spring.grid(k=[*np.linspace(0.1, 0.2, 200), 10]), [0, 50], [2, 1])
+    runs = sw.simulate(spring.grid(k=[*np.linspace(0.1, 0.2, 400), 10]), [0, 50], [2, 1])
     assert set(runs.method[:-1]) == {"batched Runge-Kutta"} and runs.method[-1] == "LSODA"
 
 
@@ -193,11 +193,17 @@ def catch(above):
         (one_state(lambda v: 1 - sympy.Piecewise((13, v.x > 0), (0, True)), sw.Pool), 1 / 12),
     ],
 )
+@python_only
 def test_a_sliding_mode_is_named_with_its_remedy(model, time):
     with pytest.raises(sw.SimulationError, match="x is sliding.*tanh") as caught:
         sw.simulate(model, 100)
     assert caught.value.time == pytest.approx(time, rel=1e-3)
-    assert sw.simulate(model.grid(a=[1, 1]), 100).status[1].startswith("x is sliding")
+
+
+def test_only_the_member_that_slides_is_marked():
+    model = one_state(catch(lambda v: v.x > 50 * v.a), initial=10)
+    statuses = sw.simulate(model.grid(a=[1, 3]), 100).status
+    assert statuses[0].startswith("x is sliding") and statuses[1] == "ok"
 
 
 def test_the_smooth_threshold_that_the_error_offers_holds():

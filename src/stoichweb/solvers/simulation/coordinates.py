@@ -30,6 +30,7 @@ from stoichweb.core.expressions.graph import (
     item,
     minimum,
     substitute,
+    total,
     variable,
     where,
 )
@@ -191,7 +192,7 @@ class TransformedEquations:
         floor = _number(FLOOR)  # on floats, a conditional is quicker than a call
         densities = [call(EXP, where(compare("<", z, floor), floor, z)) for z in self.coordinates]
         rates = self._rates_with(self._states_with(densities))
-        finite = compare("<", abs(sum(rates, ZERO)), INFINITY)
+        finite = compare("<", abs(total(rates)), INFINITY)
         return self._compile([where(finite, r, _number(REPELLENT)) for r in rates], floats=True)
 
     @functools.cached_property

@@ -14,20 +14,21 @@ _SHARE_OF_A_STEP = 0.5
 # An implicit step makes this many times as many calls.
 _IMPLICIT_STEP = 2
 # One member alone: its start, and LSODA's work for each step that it would take side by side.
-_RUN, _STEP_ALONE = 500.0, 20.0
-# A stiff member takes about as long as that many steps, however many an explicit method needs.
-_STEPS_IF_STIFF = 300
+# That is least where a run comes to rest, and more in the cycles that make a member straggle.
+_RUN, _LEAST_STEP_ALONE, _STEP_ALONE = 500.0, 3.0, 10.0
+# A stiff member alone takes about this long, and side by side about this many implicit steps.
+_STIFF_RUN, _STEPS_IF_STIFF = 5000.0, 800
 
 
 def worth_batching(members: int) -> bool:
     """Tell whether there are enough members to share the cost of NumPy's calls."""
-    return members * _STEP_ALONE > BATCHED_STEP
+    return members * _LEAST_STEP_ALONE > BATCHED_STEP
 
 
 def stiff_steps(members: int, states: int, outputs: int) -> int:
     """Return how many implicit steps side by side are worth trying for some stiff members."""
     step = _IMPLICIT_STEP * BATCHED_STEP + members * _SHARE_OF_A_STEP * states**2
-    steps = int(members * (_RUN + _STEP_ALONE * _STEPS_IF_STIFF) / step)
+    steps = int(members * _STIFF_RUN / step)
     return steps if steps > _STEPS_IF_STIFF + outputs else 0
 
 
@@ -36,7 +37,7 @@ def quicker_alone(steps: int, to_go: Floats, stiff: Bools) -> Bools:
 
     They are the stiff ones with far to go, and the few stragglers that the rest would wait for.
     """
-    alone = _RUN + _STEP_ALONE * np.where(stiff, _STEPS_IF_STIFF, steps + to_go)
+    alone = np.where(stiff, _STIFF_RUN, _RUN + _STEP_ALONE * (steps + to_go))
     leaving = alone < _SHARE_OF_A_STEP * to_go
     order = np.argsort(-np.where(leaving, np.inf, to_go))
     # The cost in all if the first few leave, for each number of them.
