@@ -58,6 +58,20 @@ def test_stiff_members_agree_with_tight_single_runs():
         assert runs[name] == pytest.approx(tight[name], rel=3e-4, abs=0)
 
 
+def test_a_stiff_member_that_leaves_its_bounds_late_is_marked():
+    class Capped(Stiff):
+        y = sw.Pool("leader", bounds=(0, 3))
+
+        def rates(self, v):
+            return {"x": -v.k * (v.x - v.y), "y": 0.1 * v.y}
+
+    runs = sw.simulate(Capped(), [0, 10, 20], {"x": 1, "y": [0.1, 1]}, rtol=1e-6)
+    assert "Rosenbrock" in runs.method[0]
+    assert runs.status[0] == "ok" and runs.status[1].startswith(
+        "y rises above its bound of 3 at t=10.98"
+    )
+
+
 def test_a_member_does_not_depend_on_its_companions():
     chain = HallStaticChain()
     mixed = sw.simulate(chain.samples(S=[5, 1, 10, 8], r=[1, 1, 1e4, 1]), 10, {"P": 100})

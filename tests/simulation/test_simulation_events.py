@@ -110,6 +110,15 @@ def test_what_counts_as_a_crossing():
     assert len(times(sw.Event(above={"N": 80}, add={"h": 0}), others=[HALVE])) == 32
 
 
+@python_only
+def test_an_event_acts_exactly_at_its_level_and_not_where_a_run_only_settles():
+    loose = {"rtol": 1e-4, "method": "RK45"}
+    run = sw.simulate(Harvested(), 10, events=sw.Event(above={"N": 80}, stop=True), **loose)
+    assert 80 < run.final["N"] < 80 + 1e-10
+    settled = sw.simulate(Harvested(), 400, events=sw.Event(above={"N": 100}, stop=True))
+    assert settled["N"].max() > 100 and settled.t[-1] == 400
+
+
 def test_a_brief_excursion_past_a_level_counts():
     wave = one_state(lambda v: sympy.cos(v.t), signed, initial=0)
     run = sw.simulate(wave, [0, 20], events=sw.Event(above={"x": 0.99999}, add={"a": 1}))
@@ -234,6 +243,19 @@ def test_a_threshold_for_a_species_that_is_no_factor_of_its_rate(run, model):
     peer = solve_ivp(model, (0, 9), [1, 2], events=low, rtol=1e-10, atol=1e-14)
     lost = sw.simulate(model, times, [1, 2], **options).extinctions
     assert lost == {"x": pytest.approx(peer.t_events[0][0], rel=1e-7)}
+
+
+@python_only
+def test_a_stiff_method_does_not_seed_a_state_that_is_zero():
+    def rates(v):
+        return {"x": 3 * v.x**v.n * (1 - v.x), "y": 1e6 * (2 + sympy.sin(v.t) - v.y + 77 * v.x)}
+
+    assert not sw.simulate(sketch(rates, "x y", n=1), 30, [0, 2])["x"].any()
+
+
+def test_a_species_stocked_just_at_its_threshold_is_still_removed():
+    run = sw.simulate(DECAY, 2, {"x": 0}, events=sw.Event(1, set={"x": 0.5}), extinction=0.5)
+    assert run.extinctions == {"x": pytest.approx(1)} and run.final["x"] == 0
 
 
 def seir(v):

@@ -206,6 +206,16 @@ def test_only_the_member_that_slides_is_marked():
     assert statuses[0].startswith("x is sliding") and statuses[1] == "ok"
 
 
+@python_only
+def test_an_equilibrium_between_two_formulas_is_not_called_sliding():
+    def rates(v):
+        x = sympy.Piecewise((1 - v.x, v.x > 1), (2 * (1 - v.x), True))
+        return {"x": x, "y": v.y * sympy.cos(v.z), "z": 1}
+
+    with pytest.raises(sw.SimulationError, match="max_steps=300"):
+        sw.simulate(sketch(rates, pools="x y z"), 1000, [1, 1, 1], max_steps=300)
+
+
 def test_the_smooth_threshold_that_the_error_offers_holds():
     def rate(v):
         return v.x * (1 - v.x / 100) - 0.8 * v.x * (1 + sympy.tanh((v.x - 50) / 0.05)) / 2

@@ -85,7 +85,7 @@ class Levels:
         at_level = np.abs(gaps) <= bands
         slopes = self._slopes(flow, elapsed, z)[:, 0] if at_level.any() else 0.0
         self.armed |= (gaps > bands) | (at_level & (slopes > 0))
-        self.armed &= self._is_trigger | (gaps >= 0)
+        self.armed = np.where(self._is_trigger, self.armed, gaps >= 0)
         live = self.armed & self._is_trigger
         return live & (gaps < -bands), live & at_level & (slopes < 0)
 

@@ -193,7 +193,7 @@ def _integrate_ensemble(
         at_start = problem.parameters_at_start(values)
         return problem, values, starts.of_members(start, stop, at_start, problem.times[0])
 
-    size, chunk = layout.size, _chunk_size(problem, layout.size)
+    size, chunk = layout.size, _chunk_size(problem, layout.size, shared=executor is not None)
     chunks = run_chunks(run_chunk, arguments, size, chunk, executor, progress)
     if size <= chunk:
         ((_, _, record),) = chunks
@@ -204,11 +204,11 @@ def _integrate_ensemble(
     return record
 
 
-def _chunk_size(problem: Problem, members: int) -> int:
+def _chunk_size(problem: Problem, members: int, *, shared: bool) -> int:
     chunk = _CHUNK_MEMBERS
     if problem.settings.method or problem.triggers:
         chunk = _CHUNK_ALONE
-    elif problem.settings.compiled:
+    elif problem.settings.compiled and shared:  # its results don't depend on the chunks
         chunk = min(chunk, max(-(-members // _COMPILED_CHUNKS), _LEAST_COMPILED_CHUNK))
     return min(chunk, _CHUNK_NUMBERS // (len(problem.times) * len(problem.system.states)) + 1)
 

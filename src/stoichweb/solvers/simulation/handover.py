@@ -11,13 +11,13 @@ from stoichweb.core.numerics.arrays import Bools, Floats
 # One step side by side: NumPy's calls, however few the members, and then each member's share.
 BATCHED_STEP = 300.0
 _SHARE_OF_A_STEP = 0.5
-# An implicit step makes this many times as many calls.
-_IMPLICIT_STEP = 2
+# An implicit step makes this many times as many calls, and pays for each entry of a Jacobian.
+_IMPLICIT_STEP, _SHARE_OF_AN_ENTRY = 2, 0.17
 # One member alone: its start, and LSODA's work for each step that it would take side by side.
 # That is least where a run comes to rest, and more in the cycles that make a member straggle.
 _RUN, _LEAST_STEP_ALONE, _STEP_ALONE = 500.0, 3.0, 10.0
 # A stiff member alone takes about this long, and side by side about this many implicit steps.
-_STIFF_RUN, _STEPS_IF_STIFF = 5000.0, 800
+_STIFF_RUN, _STEPS_IF_STIFF = 7000.0, 1100
 
 
 def worth_batching(members: int) -> bool:
@@ -27,7 +27,7 @@ def worth_batching(members: int) -> bool:
 
 def stiff_steps(members: int, states: int, outputs: int) -> int:
     """Return how many implicit steps side by side are worth trying for some stiff members."""
-    step = _IMPLICIT_STEP * BATCHED_STEP + members * _SHARE_OF_A_STEP * states**2
+    step = _IMPLICIT_STEP * BATCHED_STEP + members * _SHARE_OF_AN_ENTRY * states**2
     steps = int(members * _STIFF_RUN / step)
     return steps if steps > _STEPS_IF_STIFF + outputs else 0
 

@@ -13,7 +13,7 @@ import numpy as np
 from stoichweb.core.numerics.arrays import Bools, Floats
 from stoichweb.solvers.simulation import diagnosis
 from stoichweb.solvers.simulation.coordinates import within_bounds, zero_coordinates
-from stoichweb.solvers.simulation.crossings import Levels
+from stoichweb.solvers.simulation.crossings import Crossing, Levels
 from stoichweb.solvers.simulation.curves import resolution
 from stoichweb.solvers.simulation.events import Change, apply
 from stoichweb.solvers.simulation.failures import Cause, Failure
@@ -85,14 +85,13 @@ class _SingleRun:
         log: SwitchLog | None,
         on_long: Callable[[float], None] | None,
     ) -> None:
-        self._on_long, self._steps = on_long, 0
         self.problem, self.record, self._log = problem, Record(problem, 1), log
         self._t, self._last = float(problem.times[0]), float(problem.times[-1])
         self._z, self._values = z.reshape(-1, 1).copy(), list(np.array(values, dtype=float))
         self._stops = problem.stops(self._values)
         self._method = problem.settings.method or "LSODA"
         self.record.methods[0] = METHODS.index(self._method)
-        self._start = z
+        self._start, self._on_long, self._steps = z, on_long, 0
         # The longest that the next segment may be, and when a level was last crossed.
         self._levels, self._reach, self._crossed_at = None, math.inf, self._t
         if problem.triggers or problem.thresholds:
@@ -208,11 +207,8 @@ class _SingleRun:
         wanted = np.concatenate([times[outputs] - start, [flow.span]])
         path, method, failure = self._advance(flow, wanted, stretch)
         until = failure.time - start if failure else float(path.elapsed[-1])
-        self._steps += path.steps
-        if self._on_long and self._steps >= _LONG and not failure:
-            done = start + until - times[0]
-            self._on_long(self._steps * (self._last - start - until) / done)
-            self._on_long = None
+        if not failure:
+            self._note_pace(path.steps, start + until)
         crossing = levels.first_crossing(flow, path, until, method) if levels else None
         if self._log:
             self._log.follow(flow, path, crossing.elapsed if crossing else until)
@@ -220,18 +216,7 @@ class _SingleRun:
         self._store(slice(outputs.start, outputs.start + count), path.outputs[:, :count])
 
         if levels and crossing:
-            row, elapsed, self._z = crossing
-            self._t = min(start + elapsed, end)
-            shortest = self._reach / _MOST_GROWTH
-            self._reach = max(_REACH_AFTER_CROSSING * (self._t - self._crossed_at), shortest)
-            self._crossed_at = self._t
-            self._spent, self._since = 0, self._t
-            if row < len(self.problem.triggers):
-                due = np.logical_or(*levels.arm(flow, elapsed, self._z))
-                due[row] = True
-                self._trigger(levels, due, flow, elapsed)
-            else:
-                self._remove_rare(levels.quantities[row])
+            self._cross(levels, crossing, flow, end)
         elif failure:
             raise self._fail(failure)
         else:
@@ -241,6 +226,25 @@ class _SingleRun:
             fitting = until * _most_steps(method) / 2 / max(path.steps, 1)
             busy = path.steps > _most_steps(method) * _BUSY
             self._reach = min(fitting if busy else math.inf, _MOST_GROWTH * self._reach)
+
+    def _cross(self, levels: Levels, crossing: Crossing, flow: Flow, end: float) -> None:
+        row, elapsed, self._z = crossing
+        self._t = min(flow.start + elapsed, end)
+        shortest = self._reach / _MOST_GROWTH
+        self._reach = max(_REACH_AFTER_CROSSING * (self._t - self._crossed_at), shortest)
+        self._spent, self._since, self._crossed_at = 0, self._t, self._t
+        if row < len(self.problem.triggers):
+            due = np.logical_or(*levels.arm(flow, elapsed, self._z))
+            due[row] = True
+            self._trigger(levels, due, flow, elapsed)
+        else:
+            self._remove_rare(levels.quantities[row])
+
+    def _note_pace(self, steps: int, reached: float) -> None:
+        self._steps += steps
+        if self._on_long and self._steps >= _LONG:
+            self._on_long(self._steps * (self._last - reached) / (reached - self.problem.times[0]))
+            self._on_long = None
 
     def _advance(
         self, flow: Flow, wanted: Floats, stretch: float

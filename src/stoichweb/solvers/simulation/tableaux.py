@@ -1,4 +1,4 @@
-"""The coefficients of the two methods for ensembles, which NumPy and the compiled kernels share.
+"""The coefficients of the two methods for ensembles. The compiled kernels use the second too.
 
 Dormand & Prince (1980). A family of embedded Runge-Kutta formulae. J. Comput. Appl. Math. 6: 19-26.
 Steinebach (2023). Construction of Rosenbrock-Wanner method Rodas5P and numerical benchmarks within
