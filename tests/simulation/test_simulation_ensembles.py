@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 import sympy
 from scipy.integrate import odeint
-from simulation.small_models import Stiff, one_state, python_only
+from simulation.small_models import Stiff, one_state, python_only, signed
 
 import stoichweb as sw
 from stoichweb.models import AndersenHerbivore, HallStaticChain
@@ -58,17 +58,18 @@ def test_stiff_members_agree_with_tight_single_runs():
         assert runs[name] == pytest.approx(tight[name], rel=3e-4, abs=0)
 
 
-def test_a_stiff_member_that_leaves_its_bounds_late_is_marked():
+def test_a_stiff_member_that_leaves_its_bounds_late_and_returns_is_marked():
     class Capped(Stiff):
         y = sw.Pool("leader", bounds=(0, 3))
+        growth = signed("its growth rate", initial=1)
 
         def rates(self, v):
-            return {"x": -v.k * (v.x - v.y), "y": 0.1 * v.y}
+            return {"x": -v.k * (v.x - v.y), "y": v.growth * v.y, "growth": -0.1}
 
-    runs = sw.simulate(Capped(), [0, 10, 20], {"x": 1, "y": [0.1, 1]}, rtol=1e-6)
+    runs = sw.simulate(Capped(), [0, 20], {"x": 1, "y": [0.01, 0.1]}, rtol=1e-6)
     assert "Rosenbrock" in runs.method[0]
     assert runs.status[0] == "ok" and runs.status[1].startswith(
-        "y rises above its bound of 3 at t=10.98"
+        "y rises above its bound of 3 at t=4.345"
     )
 
 
