@@ -210,6 +210,8 @@ def _chunk_size(problem: Problem, members: int, *, shared: bool) -> int:
         chunk = _CHUNK_ALONE
     elif problem.settings.compiled and shared:  # its results don't depend on the chunks
         chunk = min(chunk, max(-(-members // _COMPILED_CHUNKS), _LEAST_COMPILED_CHUNK))
+    if problem.settings.compiled:  # it spells out every parameter for each member
+        chunk = min(chunk, _CHUNK_NUMBERS // (len(problem.system.parameters) + 1) + 1)
     return min(chunk, _CHUNK_NUMBERS // (len(problem.times) * len(problem.system.states)) + 1)
 
 
