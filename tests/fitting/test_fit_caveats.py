@@ -123,6 +123,13 @@ def test_dates_durations_replicates_and_files_give_the_same_fit(tmp_path):
     assert fit.predict(["2024-03-25"]).x[0] == pytest.approx(fit.values["x"])
     earlier = fit_growth(DATA.assign(day=dates).set_index("day"), start="2024-03-24")
     assert earlier.values["x"] == pytest.approx(fit.values["x"] / np.exp(expected))
+
+    class Hourly(Growth):
+        time_unit = "hours"
+
+    free = {"r": (1e-3, 1), "x": (0.01, 100)}
+    hourly = sw.fit(Hourly(), DATA.assign(day=dates), free=free, starts=1, **SERIES)
+    assert hourly.values["r"] == pytest.approx(expected / 24)
     wide = DATA.assign(x=DATA.x * 2, y=DATA.x / 2)
     assert fit_growth(wide, observe={"x": ["x", "y"]}).values["r"] == pytest.approx(expected)
 
