@@ -28,7 +28,7 @@ _NUDGE = 8
 
 
 @dataclass(frozen=True, eq=False)
-class Legs:
+class ShootingGrid:
     """Stretches of time that are integrated side by side, and the outputs wanted from them."""
 
     # By leg: its run, and whether it is that run's first.
@@ -41,7 +41,7 @@ class Legs:
     leg: Ints
 
     @classmethod
-    def of(cls, run: Ints, first: Bools, start: Floats, leg: Ints, time: Floats) -> "Legs":
+    def of(cls, run: Ints, first: Bools, start: Floats, leg: Ints, time: Floats) -> "ShootingGrid":
         """Lay out outputs that are sorted by leg, and then by time."""
         slot = 1 + np.arange(len(leg)) - np.searchsorted(leg, leg)
         grid = np.full((slot.max() + 1, len(run)), -np.inf)
@@ -65,7 +65,7 @@ class HybridRun:
     max_steps: int
     compiled: bool | None
 
-    def run(self, legs: Legs) -> tuple[Floats, Floats]:
+    def run(self, legs: ShootingGrid) -> tuple[Floats, Floats]:
         """Return ``w`` and the inputs at each output, with NaN where it was not reached."""
         if not (self.problem.changes or self.equations.ode.guards):
             found = self._solve(slice(None), legs.grid)
@@ -123,7 +123,7 @@ class HybridRun:
             compiled=self.compiled,
         )
 
-    def _catch_up(self, legs: Legs, timed: Floats) -> Ints:
+    def _catch_up(self, legs: ShootingGrid, timed: Floats) -> Ints:
         """Let earlier events change parameters, and return the number of each leg's next event."""
         start = legs.grid[0]
         # An event at the seam of two legs belongs to the earlier.

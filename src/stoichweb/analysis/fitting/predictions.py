@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stoichweb.analysis.fitting.design import Design
-from stoichweb.analysis.fitting.hybrid import HybridRun, Legs
+from stoichweb.analysis.fitting.hybrid import HybridRun, ShootingGrid
 from stoichweb.analysis.fitting.unknowns import Unknowns
 from stoichweb.analysis.fitting.variational import observer, variational
 from stoichweb.analysis.sensitivities.implicit import respond
@@ -147,7 +147,7 @@ class TimeSeries(Predictor):
 
     def integrate(
         self,
-        legs: Legs,
+        legs: ShootingGrid,
         z: Floats,
         columns: Floats,
         parameters: Floats,
@@ -182,9 +182,9 @@ class TimeSeries(Predictor):
         return np.array(logged_states(self.system))
 
     @functools.cached_property
-    def legs(self) -> Legs:
+    def legs(self) -> ShootingGrid:
         design, runs = self.design, np.arange(len(self.design.start))
-        return Legs.of(runs, runs >= 0, design.start, design.run, design.time)
+        return ShootingGrid.of(runs, runs >= 0, design.start, design.run, design.time)
 
     @functools.cached_property
     def _limits(self) -> tuple[Floats, Floats]:

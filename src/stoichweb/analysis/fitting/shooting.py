@@ -19,7 +19,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stoichweb.analysis.fitting.hybrid import Legs
+from stoichweb.analysis.fitting.hybrid import ShootingGrid
 from stoichweb.analysis.fitting.objective import ROUGH, Objective, Rows, least_squares
 from stoichweb.analysis.fitting.predictions import Prediction, TimeSeries
 from stoichweb.core.numerics.arrays import Floats, Ints
@@ -75,7 +75,7 @@ class ShootingObjective:
 
     objective: Objective
     series: TimeSeries
-    legs: Legs
+    legs: ShootingGrid
     # By node: the leg that starts there, and the point at which the one before it ends.
     later: Ints
     seam: Ints
@@ -99,7 +99,7 @@ class ShootingObjective:
         run = design.run[opens]
         start = np.where(is_first, design.start[run], design.time[opens - 1])
         leg = np.searchsorted(opens, np.arange(len(design.run)), "right") - 1
-        legs = Legs.of(run, is_first, start, leg, design.time)
+        legs = ShootingGrid.of(run, is_first, start, leg, design.time)
         return cls(objective, series, legs, np.flatnonzero(~is_first), seam)
 
     def approach(self, theta: Floats) -> Floats:
