@@ -113,7 +113,7 @@ def ensembles():
 
         exact = reference(model.grid(**{name: values[CHECKED]}), names)
         errors = [error(side()[:, CHECKED], exact) for side in (ours, peer)]
-        return f", {name}", in_turn(ours, peer, 3), errors
+        return f", {name}", in_turn(ours, peer, 2), errors
 
     gains = 1 / compare("500 members, one parameter from 0.9 to 1.5 times its default", work)
     print(f"Times faster than the loop: geometric mean {geometric_mean(gains):.1f}, ", end="")
@@ -211,7 +211,7 @@ for _ in range(2):
     start = time.perf_counter()
     sw.simulate(model, np.linspace(0, 500, 101), rtol=1e-6, compiled=True)
     print(time.perf_counter() - start)"""
-        first, warm = min(in_new_process(code) for _ in range(3))
+        first, warm = min(in_new_process(code) for _ in range(2))
         print(f"{name:<32}{first - warm:>6.2f} s")
 
 

@@ -1,9 +1,9 @@
 """The compiled path, which needs Numba. Importing this package does not import that.
 
 `dynamics` says what to integrate; `models` does so for `simulate`. A `stepper` writes one of the
-`methods` out for those equations, as a `program` that LLVM compiles for several `lanes`. The
-`kernel` calls it and controls the steps, and an `integration` calls the kernel. `runs` adds events
-and extinctions, and `costs` tells when all this pays.
+`methods` out for those equations, with the tests for their `surfaces`, as a `program` that LLVM
+compiles for several `lanes`. The `kernel` calls it and controls the steps, and `integration` calls
+the kernel. `runs` adds events and extinctions, and `costs` tells when all this pays.
 """
 
 from __future__ import annotations
