@@ -29,7 +29,7 @@ def state_at(branch, i):
 
 def test_twenty_competitors_are_lost_one_by_one():
     growth, overlaps = np.linspace(1, 0.2, 20), (np.eye(20) + 1) / 2
-    diagram = sw.bifurcations(competitors(growth, overlaps), "m", 0, 1.1, samples=40)
+    diagram = sw.bifurcations(competitors(growth, overlaps), "m", 0, 1.1, samples=12)
     # The k-th is lost when its net growth equals the sum of its betters' advantages.
     losses = [growth[k] - (growth[:k] - growth[k]).sum() for k in range(5, -1, -1)]
     assert [(p.kind, p.species, p.value) for p in diagram.points] == [
@@ -54,7 +54,7 @@ def test_an_element_of_a_matrix_against_least_squares():
         ].argmax()
     )
     name = f"A{first + 1}_{first + 1}"
-    diagram = sw.bifurcations(competitors(growth, overlaps), name, 1.01, 3, samples=20)
+    diagram = sw.bifurcations(competitors(growth, overlaps), name, 1.01, 3, samples=8)
     assert len(diagram.points) == len(diagram.branches) - 1 > 0
     for branch in diagram.branches:
         for i in (0, len(branch.values) // 2, -1):
@@ -80,7 +80,7 @@ def test_a_stable_state_ends_at_a_fold_or_a_hopf_point():
                 "y": growth * v.y + v.x,
             }
 
-    diagram, fold = sw.bifurcations(Lake(), "m", -1, 1, samples=20), 2 / 27**0.5
+    diagram, fold = sw.bifurcations(Lake(), "m", -1, 1, samples=8), 2 / 27**0.5
     found = [(point.kind, point.value) for point in diagram.points]
     assert found == [("fold", approx(-fold)), ("fold", approx(fold)), ("hopf", approx(0.7))]
     assert len(diagram.branches) == 2

@@ -10,7 +10,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from stoichweb.core.expressions.calculus import derivatives, magnitude
+from stoichweb.core.expressions.calculus import jacobian, magnitude
 from stoichweb.core.expressions.codegen import compile_nodes
 from stoichweb.core.expressions.graph import ZERO, Node, compare, constant, substitute, where
 from stoichweb.core.expressions.kinks import switching_surfaces
@@ -100,14 +100,8 @@ class Face:
 
     def differentiate(self, nodes: Sequence[Node]) -> list[Node]:
         """Return each node's derivative by each unknown, row by row."""
-        columns = [
-            [
-                sum(parts, ZERO)
-                for parts in zip(*(derivatives(nodes, v) for v in group), strict=True)
-            ]
-            for group in self._groups
-        ]
-        return [column[i] for i in range(len(nodes)) for column in columns]
+        slopes = iter(jacobian(nodes, [*itertools.chain.from_iterable(self._groups)]))
+        return [sum(itertools.islice(slopes, len(g)), ZERO) for _ in nodes for g in self._groups]
 
     @functools.cached_property
     def jacobian(self) -> "FaceMatrix":

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from stoichweb.analysis.bifurcations.faces import Face
 from stoichweb.analysis.bifurcations.locate import eigenvectors
 from stoichweb.analysis.bifurcations.samples import Complexes
-from stoichweb.core.expressions.calculus import derivatives
+from stoichweb.core.expressions.calculus import jacobian
 from stoichweb.core.expressions.codegen import Compiled, compile_nodes
 from stoichweb.core.expressions.graph import ZERO, variable
 from stoichweb.core.numerics.arrays import Columns, Floats, Ints
@@ -49,10 +49,7 @@ def _derivative(system: System, residents: tuple[int, ...], order: int) -> Compi
     nodes = [equations.forced.rates[i] for i in residents]
     directions = [[variable(f"direction {k} {i}") for i in residents] for k in range(order)]
     for direction in directions:
-        slopes = [derivatives(nodes, equations.states[i]) for i in residents]
-        nodes = [
-            sum((slope * part for slope, part in zip(row, direction, strict=True)), ZERO)
-            for row in zip(*slopes, strict=True)
-        ]
+        slopes = iter(jacobian(nodes, [equations.states[i] for i in residents]))
+        nodes = [sum((next(slopes) * part for part in direction), ZERO) for _ in nodes]
     arguments = [equations.states, equations.parameters, equations.choices, *directions]
     return compile_nodes(arguments, nodes)
