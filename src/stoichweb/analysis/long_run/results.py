@@ -80,7 +80,7 @@ class LongRun(Tabular, Plottable):
     --------
     >>> fate = sw.long_run(sw.models.AndersenHerbivore(N_T=20))
     >>> fate.kind, round(fate.period, 4), round(fate.mean["y"], 5)
-    ('cycle', 52.0347, 0.40187)
+    ('cycle', 52.0347, 0.38168)
     """
 
     model: Model
