@@ -18,6 +18,7 @@ FIGURES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error:constrained_layout", "error:Glyph")
 @pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.stem)
 def test_script(script, tmp_path, monkeypatch, capsys):

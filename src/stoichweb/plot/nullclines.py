@@ -13,7 +13,7 @@ from stoichweb.core.numerics.arrays import Floats
 from stoichweb.core.system import Part, columns_of, system_of
 
 
-class VectorField:
+class PlaneRates:
     """A model's equations over the plane of its two states, in the order of the plot's axes."""
 
     def __init__(self, model: Model, names: tuple[str, str]) -> None:

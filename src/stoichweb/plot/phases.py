@@ -26,7 +26,7 @@ from stoichweb.plot.canvas import (
 )
 from stoichweb.plot.colours import INK, PALE, line_colours
 from stoichweb.plot.labels import axis_label, symbol
-from stoichweb.plot.nullclines import VectorField
+from stoichweb.plot.nullclines import PlaneRates
 from stoichweb.solvers.equilibria.driver import equilibria
 from stoichweb.solvers.equilibria.equilibrium_sets import Equilibria, NotIsolatedError
 from stoichweb.solvers.simulation import BatchSimulation, Simulation
@@ -91,7 +91,7 @@ def phase_plane(
     states = [*dict.fromkeys([*system_of(model).species, *model.state_names])]
     plane = two_of(quantities(model, names) if names else states[:2], "phase_plane")
     paths = _paths(trajectories, plane)
-    field = VectorField(model, plane) if set(plane) == set(states) else None
+    field = PlaneRates(model, plane) if set(plane) == set(states) else None
     automatic = _frame(found, plane, [path for path, _ in paths], field)
     frame = [_checked(xlim, "xlim") or automatic[0], _checked(ylim, "ylim") or automatic[1]]
 
@@ -143,7 +143,7 @@ def _paths(trajectories: Run | Sequence[Run], plane: tuple[str, str]) -> list[tu
 
 
 def _frame(
-    found: Equilibria, plane: tuple[str, str], paths: list[Floats], field: VectorField | None
+    found: Equilibria, plane: tuple[str, str], paths: list[Floats], field: PlaneRates | None
 ) -> list[Range]:
     """Ranges that hold the equilibria, the paths, and any hump of a nullcline near them."""
     model = found.model
@@ -191,7 +191,7 @@ def _use_square_roots(ax: Axes, frame: list[Range]) -> None:
 
 
 def _draw_field(
-    ax: Axes, field: VectorField, model: Model, plane: tuple[str, str], grids: list[Floats]
+    ax: Axes, field: PlaneRates, model: Model, plane: tuple[str, str], grids: list[Floats]
 ) -> None:
     for axis, (name, colour) in enumerate(zip(plane, line_colours(model, plane), strict=True)):
         x, y = field.nullcline(axis, *grids)
