@@ -34,6 +34,7 @@ def test_page(page, tmp_path, monkeypatch):
     pytest.importorskip("matplotlib.pyplot").close("all")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [path.stem for path in sorted(ROOT.glob("examples/*.ipynb"))])
 def test_notebook(name, tmp_path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND", raising=False)
