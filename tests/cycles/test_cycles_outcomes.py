@@ -44,13 +44,14 @@ def test_an_infeasible_default_start_is_replaced():
     assert failure(AndersenHerbivore(N_T=2)).found == "equilibrium"
 
 
+@pytest.mark.parametrize("x", [1.5, 2])
 @pytest.mark.parametrize("power", [1, 1.5])
-def test_the_edge_of_a_neutral_family_is_no_limit_cycle(power):
+def test_the_edge_of_a_neutral_family_is_no_limit_cycle(power, x):
     class Trimmed(o.Radial):
         def growth(self, v, s):
             return -(sympy.Max(v.x - 1, 0) ** power)
 
-    assert failure(Trimmed(), [2, 0]).found == "neutral"
+    assert failure(Trimmed(), [x, 0]).found == "neutral"
 
 
 @pytest.mark.parametrize("S", [18, 19.1, 22, 25])

@@ -11,9 +11,11 @@ from cycles import oscillators as o
 from long_run import webs
 from numpy.testing import assert_allclose
 from pytest import approx
+from scipy.integrate import solve_ivp
 
 import stoichweb as sw
 from stoichweb.models import AndersenHerbivore, HallGrazers, HallStaticChain
+from stoichweb.solvers.simulation.compiled import costs
 
 QUICK = {"max_steps": 50_000}
 
@@ -45,6 +47,20 @@ def test_a_cycle_beside_a_stable_state():
     assert fate.minimum == approx(cycle.minimum, rel=1e-6)
     assert fate.maximum == approx(cycle.maximum, rel=1e-6)
     assert fate.limitation["y"] == approx(cycle.limitation["y"], abs=1e-6)
+
+
+@pytest.mark.parametrize("compiled", [False, True])
+def test_a_cycle_that_lingers_at_a_saddle_is_sharp_with_either_integrator(compiled, monkeypatch):
+    if compiled:
+        pytest.importorskip("numba")
+    monkeypatch.setattr(costs, "integration_repays", lambda *_: compiled)
+    model = AndersenHerbivore(D=0.036, N_T=17)
+    options = {"events": lambda t, y: 17 - 30 * sum(y), "rtol": 1e-13, "atol": 1e-15}
+    (kinks,) = solve_ivp(model, (0, 400), [0.5, 0.43], "DOP853", **options).t_events
+    spells = np.diff(kinks[-3:])
+    fates = sw.long_run(model, {"x": [0.3, 0.45, 0.5, 0.6], "y": 0.43})
+    assert_allclose(fates.period, spells.sum(), rtol=1e-8)
+    assert_allclose(fates.limitation["y"]["carbon"], spells.min() / spells.sum(), atol=1e-7)
 
 
 def test_mutual_invasion_through_a_cycle():

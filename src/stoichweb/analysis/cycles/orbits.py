@@ -23,9 +23,10 @@ from stoichweb.core.numerics.arrays import Bools, Floats, Ints
 from stoichweb.core.system import System, per_system
 from stoichweb.solvers.simulation.coordinates import finite_or_zero, is_absent
 
-# Radau's rule of order 5. Its last node is held just short of a jump that may end the step.
-_NODES = np.array([(4 - 6**0.5) / 10, (4 + 6**0.5) / 10, 1 - 1e-10])
-_WEIGHTS = np.array([(16 - 6**0.5) / 36, (16 + 6**0.5) / 36, 1 / 9])
+# Gauss's rule of order 6. No node is near an end, where it could fall on the wrong side of a kink.
+_NODES, _WEIGHTS = 0.5 + 0.15**0.5 * np.array([-1, 0, 1]), np.array([5, 8, 5]) / 18
+# Extremes do lie on kinks, so they are looked for there, and just short of a jump.
+_PROBES = np.array([1 / 3, 2 / 3, 1 - 1e-10])
 # The steps that make the mesh are taken at this many times the tolerance.
 _MESH_RTOL = 30
 # A step is split, in at most so many parts, until no weighted coordinate changes more in one.
@@ -71,6 +72,11 @@ class Orbits:
 
     @cached_property
     def nodes(self) -> Quadrature:
+        return self._on_mesh(_NODES)
+
+    @cached_property
+    def _mesh(self) -> tuple[Floats, Floats, Ints]:
+        """The start, the width and the segment of each interval in which the orbits are smooth."""
         paths = self._segments
         step = np.delete(np.arange(len(paths.t)), paths.last)
         changes = np.abs(np.diff(paths.z) * self.steps.spread(self._weights)[:, 1:])
@@ -85,9 +91,12 @@ class Orbits:
             paths.member[mesh.astype(int)],
         )
         inside = np.flatnonzero(segment[1:] == segment[:-1])
-        widths = times[inside + 1] - times[inside]
-        t = (times[inside, None] + widths[:, None] * _NODES).ravel()
-        segment = np.repeat(segment[inside], len(_NODES))
+        return times[inside], times[inside + 1] - times[inside], segment[inside]
+
+    def _on_mesh(self, places: Floats) -> Quadrature:
+        starts, widths, segment = self._mesh
+        t = (starts[:, None] + widths[:, None] * places).ravel()
+        segment = np.repeat(segment, len(places))
         orbit = self._orbit[segment]
         shares = np.outer(widths, _WEIGHTS).ravel() / self.period[orbit]
         return Quadrature(self.field, t, self._in_segments(segment, t), orbit, shares)
@@ -115,7 +124,7 @@ class Orbits:
 
         Each round looks at the highest peaks 16 times more closely.
         """
-        nodes, count = self.nodes, len(self.nodes.quantities)
+        nodes, count = self._on_mesh(_PROBES), len(self.field.system.quantities)
         heights, last = (
             np.vstack([-nodes.quantities, nodes.quantities]),
             np.roll(nodes.first, -1) - 1,

@@ -171,7 +171,7 @@ class _Legs:
         return replace(self.field.take(members), sizes=self.found.sizes[:, members])
 
     def _names(self, marked: Floats | Bools) -> Strings:
-        return np.array(list(self.field.system.states), dtype=object).take(marked.argmax(axis=0))
+        return np.array([self.field.system.states[i] for i in marked.argmax(axis=0)], dtype=object)
 
     def _end(self, members: Ints, fate: int | Ints, detail: str | Strings = "") -> None:
         self.going[members] = False

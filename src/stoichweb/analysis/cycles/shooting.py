@@ -45,8 +45,15 @@ _NEUTRAL_WITHIN = 5e-7
 _ROUGH_RTOL = 1e-6
 # A multiplier within the first of the unit circle magnifies errors, so both get the second.
 _WEAK, _FINE_RTOL = 0.01, 1e-11
+# So does a return time that changes this many times more than the start does.
+_SENSITIVE = 10
+# A loop with a multiplier this near the unit circle may be the edge of a neutral family: the
+# approach to that edge stalls once its visits to a kink are briefer than a step.
+_BORDERING = 0.1
 # A miss within this many tolerances may be no more than the error of integration.
 _NOISE = 100
+# Newton's method stops at a step that changes the point and the period by so many tolerances.
+_SETTLED = 10
 # A loop that shrinks round a stable equilibrium ends on it if it is `_TINY`, or if it is `_SMALL`
 # and shrinks at the equilibrium's own rate, to within a share `_LINEAR`.
 _TINY, _SMALL, _LINEAR = 1e-3, 0.1, 0.1
@@ -98,6 +105,8 @@ class _ReturnMap(Records):
     projection: Floats
     slope: Floats
     miss: Floats
+    # The gradient of the logarithm of the return time, which is steep if the loop passes a saddle.
+    delay: Floats
     multipliers: NDArray[np.complex128]
 
 
@@ -154,11 +163,10 @@ class _Leaps:
                 break
         self._end(np.ones(len(self.members), dtype=bool), OPEN)
         last, verdict = self.last, self.verdict
-        weak = np.flatnonzero((verdict == CLOSED) & _is_weak(last.multipliers))
+        weak = np.flatnonzero((verdict == CLOSED) & _is_weak(last.multipliers, _BORDERING))
         if weak.size:
-            verdict[weak[_borders_neutral_orbits(self.totals.take(weak), last.take(weak))]] = (
-                NEUTRAL
-            )
+            bordering = _borders_neutral_orbits(self.totals.take(weak), last.take(weak))
+            verdict[weak[bordering]] = NEUTRAL
         gone = last.vanishing & (verdict == _THINNED)
         z, moving = self.totals.field.without(last.point, gone), (last.weights > 0) & ~gone
         return Shots(
@@ -181,7 +189,9 @@ class _Leaps:
 
     @property
     def _final_rtol(self) -> Floats:
-        return np.where(_is_weak(self.maps.multipliers), min(self.rtol, _FINE_RTOL), self.rtol)
+        fine = min(self.rtol, _FINE_RTOL)
+        rtol = np.where(_is_weak(self.maps.multipliers), fine, self.rtol)
+        return np.where(np.abs(self.maps.delay).max(axis=0) > _SENSITIVE, fine, rtol)
 
     def _end(self, which: Bools, verdict: int | Ints) -> None:
         """Record the verdicts of some members, and go on with the others."""
@@ -219,7 +229,8 @@ class _Leaps:
         step = times_vectors(gain, maps.miss)
         length = np.abs(step).max(axis=0) / scale
         stalled = (length > self.last_step[members] / 2) & (length < _TINY)
-        settled = closed & newton & ((length < 10 * self.rtol) | stalled)
+        change = np.maximum(length, np.abs((maps.delay * step).sum(axis=0)))
+        settled = closed & newton & ((change < _SETTLED * self.rtol) | stalled)
         settled &= np.abs(maps.multipliers).max(axis=0) < 1 - _NEUTRAL_WITHIN
         self.last_step[members] = np.where(newton & closed, length, np.inf)
         # A loop may only seem closed, because a population is very rare at its start.
@@ -273,8 +284,8 @@ def _borders_neutral_orbits(totals: Totals, maps: _ReturnMap) -> Bools:
     return np.asarray((beside.ok & settled.ok & neutral).reshape(-1, 2).any(axis=1))
 
 
-def _is_weak(multipliers: NDArray[np.complex128]) -> Bools:
-    return np.asarray((np.abs(np.abs(multipliers) - 1) < _WEAK).any(axis=0))
+def _is_weak(multipliers: NDArray[np.complex128], within: float = _WEAK) -> Bools:
+    return np.asarray((np.abs(np.abs(multipliers) - 1) < within).any(axis=0))
 
 
 def _stacked(matrices: Floats) -> Floats:
@@ -316,15 +327,18 @@ def _return_map(totals: Totals, section: Section, period: Floats, rtol: Floats) 
     projector = totals.projector(section.point, weights, section.normal)
 
     slope, multipliers = np.zeros(projector.shape), np.zeros(weights.shape, dtype=complex)
-    members = np.flatnonzero(ok)
+    members, delay = np.flatnonzero(ok), np.zeros(weights.shape)
     for tolerance in (np.full(len(ok), _ROUGH_RTOL), rtol):
         if not members.size:
             break
         own, kept = section.take(members), projector[members]
         part = field.take(members)
         found = transport(part, 0.0, own.point, period[members], own.weights, tolerance[members])
-        matrices = kept @ _onto_section(part, own, found.end) @ found.vectors @ kept
-        matrices *= np.exp(found.log_size)[:, None, None]
+        moved = found.vectors @ kept * np.exp(found.log_size)[:, None, None]
+        matrices = kept @ _onto_section(part, own, found.end) @ moved
+        speed = (part.rates(0.0, found.end) * own.weights * own.normal).sum(axis=0)
+        ahead = times_vectors(moved.transpose(0, 2, 1), own.normal)
+        delay[:, members] = finite_or_zero(-ahead / (speed * period[members]))
         ok[members] = found.ok & np.isfinite(matrices).all(axis=(1, 2))
         slope[members] = finite_or_zero(matrices)
         multipliers[:, members] = np.linalg.eigvals(slope[members]).T
@@ -356,6 +370,7 @@ def _return_map(totals: Totals, section: Section, period: Floats, rtol: Floats) 
         projection=np.moveaxis(projector @ _onto_section(field, section, end), 0, -1),
         slope=np.moveaxis(slope, 0, -1),
         miss=times_vectors(projector, shift),
+        delay=delay,
         multipliers=multipliers,
     )
 

@@ -140,7 +140,8 @@ def _settle(residuals: Residuals, member: Ints, states: Floats, columns: Columns
         )
         rare *= ~fed
         gone = (abs(x) <= 2 * rare) & ((runs.balances < 0) | ~species)
-        settled = (gone | (abs(share(runs.balances, runs.magnitudes)) <= _SETTLED)).all(axis=0)
+        balanced = abs(share(runs.balances, runs.magnitudes)) <= _SETTLED
+        settled = np.asarray((gone | balanced).all(axis=0))
         gone |= fed & (x <= _TRACE * typical)
         ends.append(_anywhere(residuals, runs.member, np.where(gone, 0, x)).take(settled))
         going = ~settled & (dt > _SETTLED * unit)

@@ -246,5 +246,6 @@ def _room_to_shrink(cycle: Cycle) -> float:
     z = cycle.segments.z
     radius = cycle.segments.vector(z - z.mean(axis=1, keepdims=True)) * cycle.weights
     shrinkage = -radius @ (cycle.direction * cycle.weights)
-    size = max(radius @ radius, (cycle.amplitude / 4) ** 2)  # the cuts may all be in one slow place
+    # The cuts may all be in one slow place.
+    size = max(float(radius @ radius), (cycle.amplitude / 4) ** 2)
     return float(0.5 * size / shrinkage) if shrinkage > 0 else math.inf

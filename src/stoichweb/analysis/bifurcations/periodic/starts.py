@@ -114,7 +114,7 @@ def _invaded(cycle: Cycle, invaders: list[int]) -> Cycle | None:
     for share in _SHARES:
         raised = z + new * (3 * math.log(share) - _RARE - (z - sizes)[invaders].max())
         guess = replace(origin, z=raised, moving=origin.moving | new[:, 0])
-        found = shooting.solve(guess, guess.vector(1.0 * new), shooting.weights(guess))
+        found = shooting.solve(guess, guess.vector(new.astype(float)), shooting.weights(guess))
         if found and _is_near(found, origin):
             return found.sharpened()
     return None

@@ -151,7 +151,8 @@ class Subdivision:
             (b, zero.only(~gone)) for b, gone in zip(self._balances, problems.absent, strict=True)
         ]
         for node, kinks in self._inequalities:
-            required.append((node, above.only((problems.choices[kinks] >= 0).all(axis=0))))
+            chosen = np.asarray((problems.choices[kinks] >= 0).all(axis=0))
+            required.append((node, above.only(chosen)))
         alive = narrow(self._steps, known, required)
         low, high = (
             stack([known[x][i] for x in self._equations.states], len(boxes)) for i in (0, 1)
