@@ -171,7 +171,8 @@ class _Legs:
         return replace(self.field.take(members), sizes=self.found.sizes[:, members])
 
     def _names(self, marked: Floats | Bools) -> Strings:
-        return np.array([self.field.system.states[i] for i in marked.argmax(axis=0)], dtype=object)
+        names = np.array(list(self.field.system.states), dtype=object)
+        return np.asarray(names[marked.argmax(axis=0)])
 
     def _end(self, members: Ints, fate: int | Ints, detail: str | Strings = "") -> None:
         self.going[members] = False
