@@ -132,6 +132,15 @@ def test_threads_give_the_same_bits():
     assert STIFF in serial.method and (serial["P"] == threaded["P"]).all()
 
 
+@pytest.mark.parametrize("lanes", [1, 4, 8, 16])
+def test_the_work_array_is_whole_and_aligned_for_any_processor(lanes):
+    from stoichweb.solvers.simulation.compiled.integration import _aligned_zeros
+
+    arrays = [_aligned_zeros(rows, lanes) for rows in range(1, 200)]
+    assert [each.shape for each in arrays] == [(rows, lanes) for rows in range(1, 200)]
+    assert {each.ctypes.data % 64 for each in arrays} == {0}
+
+
 def test_ctrl_c_from_another_thread_ends_a_long_run():
     model = AndersenHerbivore(N_T=50)
     sw.simulate(model, 1, compiled=True)

@@ -21,6 +21,7 @@ from stoichweb.solvers.simulation.curves import PiecewisePolynomial
 _WORK_PER_CALL = 3_000_000
 # Fewer members than this are quicker one after another.
 _FEWEST_SIDE_BY_SIDE = 3
+_CACHE_LINE = 64  # bytes
 # Equations this small get two registers of lanes, so that one works while the other waits.
 _FEW_NODES = 200
 # If the stiff method is too large to compile, a member goes on without it, twice as long after each
@@ -128,10 +129,8 @@ class KernelRun:
 
 def _aligned_zeros(rows: int, width: int) -> Floats:
     """A vector that straddles two lines of the cache is slow to load."""
-    if width == 1:
-        return np.zeros((rows, 1))
-    storage = np.zeros((rows + 1) * width)
-    skip = -storage.ctypes.data % 64 // storage.itemsize
+    storage = np.zeros(rows * width + _CACHE_LINE)
+    skip = -storage.ctypes.data % _CACHE_LINE // storage.itemsize
     return storage[skip : skip + rows * width].reshape(rows, width)
 
 
