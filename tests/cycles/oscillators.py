@@ -170,10 +170,11 @@ class MayLeonard(sw.Model):
     """Three competitors that approach a heteroclinic cycle, taking ever longer turns."""
 
     x, y, z = (sw.Species("competitor", initial=start) for start in (0.5, 0.3, 0.1))
+    b = sw.Parameter(1.3, "harm done by the stronger rival")
 
     def rates(self, v):
         turns = {"x": (v.x, v.y, v.z), "y": (v.y, v.z, v.x), "z": (v.z, v.x, v.y)}
-        return {name: a * (1 - a - 0.8 * b - 1.3 * c) for name, (a, b, c) in turns.items()}
+        return {name: a * (1 - a - 0.8 * b - v.b * c) for name, (a, b, c) in turns.items()}
 
 
 def planar(x_rate, y_rate, kind=sw.Species):

@@ -354,6 +354,11 @@ def test_attractors_of_a_closed_web_share_its_total():
     assert (cycle["R"] + cycle["P"] + cycle["H"], cycle.share) == approx((6, 1))
 
 
+def test_a_heteroclinic_cycle_is_told_at_any_pace():
+    fates = sw.long_run(o.MayLeonard().grid(b=np.linspace(1.22, 2, 200)))
+    assert set(fates.regime) == {"heteroclinic"}
+
+
 def test_starts_that_reach_no_attractor_are_counted():
     found = sw.attractors(o.MayLeonard(), starts=3)
     assert (len(found), found.complete, found.unsettled) == (0, False, {"heteroclinic": 1})

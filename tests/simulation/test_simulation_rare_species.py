@@ -5,6 +5,7 @@ import functools
 import numpy as np
 import pytest
 import sympy
+from cycles.oscillators import MayLeonard
 from numpy.testing import assert_allclose
 from scipy.integrate import solve_ivp
 from simulation.small_models import BOTH_WAYS, python_only
@@ -70,6 +71,15 @@ def test_a_species_comes_back_from_a_trough_on_time(name, run):
     assert expected.min() < 1e-12
     found = run(model, times, initial=dict.fromkeys(model.state_names, 1), rtol=1e-7)["x"]
     assert_allclose(found, expected, rtol=1e-3)
+
+
+@pytest.mark.slow
+def test_a_step_that_overshoots_a_comeback_is_rejected():
+    """On May and Leonard's cycle, lulls last for millions of days and a takeover for ten."""
+    for b in np.linspace(1.22, 2, 40):
+        run = sw.simulate(MayLeonard(b=b), np.geomspace(1, 1e10, 50), rtol=1e-5)
+        total = run["x"] + run["y"] + run["z"]
+        assert 0.8 < total.min() <= total.max() < 1.0001
 
 
 @pytest.mark.parametrize("name", ["Ivlev", "Hill", "patches"])

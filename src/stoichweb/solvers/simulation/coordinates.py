@@ -19,7 +19,6 @@ import numpy as np
 from stoichweb.core.expressions.calculus import derivatives, jacobian, magnitude
 from stoichweb.core.expressions.codegen import Compiled, compile_nodes
 from stoichweb.core.expressions.graph import (
-    INFINITY,
     ONE,
     ZERO,
     Function,
@@ -39,7 +38,7 @@ from stoichweb.core.expressions.lowering import EXP
 from stoichweb.core.numerics.arrays import Bools, Columns, Floats, stack
 from stoichweb.core.system import System, per_system
 from stoichweb.solvers.simulation.failures import Cause
-from stoichweb.solvers.simulation.lsoda import REPELLENT
+from stoichweb.solvers.simulation.lsoda import LARGEST_RATE, REPELLENT
 
 # Stands for the logarithm of zero, since SciPy's integrators need finite numbers.
 ABSENT = -1e300
@@ -188,12 +187,10 @@ class TransformedEquations:
 
     @functools.cached_property
     def rates_of_floats(self) -> Compiled:
-        """The rates at one point, with `REPELLENT` for all of them if any is not finite."""
+        """The rates at one point, as LSODA needs them."""
         floor = _number(FLOOR)  # on floats, a conditional is quicker than a call
         densities = [call(EXP, where(compare("<", z, floor), floor, z)) for z in self.coordinates]
-        rates = self._rates_with(self._states_with(densities))
-        finite = compare("<", abs(total(rates)), INFINITY)
-        return self._compile([where(finite, r, _number(REPELLENT)) for r in rates], floats=True)
+        return self._compile(for_lsoda(self._rates_with(self._states_with(densities))), floats=True)
 
     @functools.cached_property
     def jacobian(self) -> Compiled:
@@ -323,6 +320,12 @@ class TransformedEquations:
         ]
         rows = set(self.state_nodes.values()) if self.roots else ()
         return compile_nodes(arguments, outputs, floats=floats, rows=rows)
+
+
+def for_lsoda(rates: Sequence[Node]) -> list[Node]:
+    """Return the rates, or `REPELLENT` for all of them where any is NaN or too large."""
+    usable = compare("<", abs(total(rates)), _number(LARGEST_RATE))
+    return [where(usable, rate, _number(REPELLENT)) for rate in rates]
 
 
 def finite_or_zero(values: Floats) -> Floats:

@@ -24,7 +24,7 @@ from stoichweb.solvers.simulation.coordinates import (
     transformed_equations,
 )
 from stoichweb.solvers.simulation.curves import resolution
-from stoichweb.solvers.simulation.lsoda import REPELLENT
+from stoichweb.solvers.simulation.lsoda import LARGEST_RATE, REPELLENT
 from stoichweb.solvers.simulation.problem import Problem
 
 # A logarithm's size depends on units, so it gets only the relative tolerance that rounding needs.
@@ -158,7 +158,7 @@ class Flow:
     def on_scalars(self, elapsed: float, z: Floats) -> list[float]:
         """Stand in for `on_floats` where it raises. An infinite quota is fine inside a minimum."""
         rates = self.rate_rows(elapsed, z)
-        return rates if math.isfinite(sum(rates)) else [REPELLENT] * len(z)
+        return rates if abs(sum(rates)) < LARGEST_RATE else [REPELLENT] * len(z)
 
     def in_roots(self) -> "Flow":
         """Return the flow with roots in place of logarithms, where they serve as well."""

@@ -20,6 +20,8 @@ from stoichweb.core.numerics.arrays import Floats
 
 # LSODA accepts a step whose error is NaN. Given this rate in place of NaN, it tries a shorter one.
 REPELLENT = 1e100
+# A rate above this may overflow in its estimate of the error, and so counts as NaN.
+LARGEST_RATE = 1e250
 # The share of the tolerance that LSODA may use. On a cycle, errors of phase add up to
 # thousands of times the error of one step, and at LSODA's high orders accuracy is cheap.
 _TOLERANCE_SHARE = 0.01
@@ -85,8 +87,8 @@ def lsoda(
 ) -> Integration:
     """Integrate from ``z`` at time zero to the last of the ``wanted`` times, which is positive.
 
-    ``rates(t, list, values)`` must give `REPELLENT` in place of what is not finite. Where it
-    raises ArithmeticError or ValueError, ``fallback(t, array)`` stands in for it.
+    ``rates(t, list, values)`` must give `REPELLENT` in place of NaN or more than `LARGEST_RATE`.
+    Where it raises ArithmeticError or ValueError, ``fallback(t, array)`` stands in for it.
     """
     from scipy.integrate import odeint
 
@@ -129,13 +131,17 @@ def lsoda(
             fill(*fallback(t, y))
         return returned
 
+    def matching_jacobian(y: Floats, t: float) -> Floats:
+        """Where the rates were replaced, their true slopes would cancel the repulsion."""
+        return np.zeros((n, n)) if returned[0] == REPELLENT else jacobian(t, y)
+
     def solve(times: Floats) -> Floats:
         with _lock:
             solution: Floats = odeint(
                 watched_rates,
                 z,
                 np.concatenate([[0.0], times]),
-                Dfun=lambda y, t: jacobian(t, y),
+                Dfun=matching_jacobian,
                 rtol=np.maximum(_TOLERANCE_SHARE * rtol, _LEAST_RTOL),
                 atol=_TOLERANCE_SHARE * atol,
                 tcrit=wanted[-1:],

@@ -15,13 +15,13 @@ from numpy.typing import ArrayLike
 
 from stoichweb.core.expressions.calculus import jacobian
 from stoichweb.core.expressions.codegen import Compiled, compile_nodes
-from stoichweb.core.expressions.graph import INFINITY, Node, compare, minimum, total, where
+from stoichweb.core.expressions.graph import Node, minimum
 from stoichweb.core.extras import require
 from stoichweb.core.numerics.arrays import Columns, Floats, Ints, stack
 from stoichweb.solvers.simulation.compiled import costs
 from stoichweb.solvers.simulation.compiled.dynamics import Dynamics, number, rows
 from stoichweb.solvers.simulation.compiled.layout import Status as Status
-from stoichweb.solvers.simulation.coordinates import LEAST_ATOL_FROM_ZERO, finite_or_zero
+from stoichweb.solvers.simulation.coordinates import LEAST_ATOL_FROM_ZERO, finite_or_zero, for_lsoda
 from stoichweb.solvers.simulation.curves import PiecewisePolynomial, resolution
 from stoichweb.solvers.simulation.lsoda import REPELLENT, Integration, Trouble, lsoda
 
@@ -243,8 +243,7 @@ class ODE:
     @functools.cached_property
     def _functions(self) -> "_Functions":
         arguments: list[Node | Sequence[Node]] = [self.time, self.coordinates, self.parameters]
-        finite = compare("<", abs(total(self.rates)), INFINITY)
-        rates = [where(finite, rate, number(REPELLENT)) for rate in self.rates]
+        rates = for_lsoda(self.rates)
         return _Functions(
             compile_nodes(arguments, rates, floats=True),
             compile_nodes(arguments, rates),

@@ -57,7 +57,9 @@ def rosenbrock(flow: Flow, z: Floats, wanted: Floats, most_steps: int) -> tuple[
         except np.linalg.LinAlgError:
             break
         new_rates, margins, new_sides = flow.diagnostics(0.0, new)
-        tolerance = flow.atol + flow.rtol * np.maximum(np.abs(z), np.abs(new))
+        # An end that the rates can't account for must not widen its own tolerance.
+        end = np.minimum(np.abs(new), np.abs(z) + h * np.abs(new_rates))
+        tolerance = flow.atol + flow.rtol * np.maximum(np.abs(z), end)
         error = np.abs(errors / tolerance).max(axis=0)
         error[(new_sides != sides).any(axis=0)] *= _ERROR_FACTOR_AT_KINKS
         accepted = (error <= 1) & np.isfinite(new_rates).all(axis=0)

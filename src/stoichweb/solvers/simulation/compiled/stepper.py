@@ -12,6 +12,7 @@ from stoichweb.core.expressions.graph import (
     Node,
     call,
     compare,
+    minimum,
     where,
 )
 from stoichweb.core.numerics.arrays import Floats
@@ -141,7 +142,9 @@ def _measure(v: Variables, trial: Trial, kink: Node) -> tuple[Node, Node]:
     """Return a step's squared error in tolerances, and its stiffness."""
     dynamics, weights = v.dynamics, []
     for i, (atol, rtol) in enumerate(zip(dynamics.atol, dynamics.rtol, strict=True)):
-        size = maximum(abs(v.z[i]), abs(v.point[i]))
+        # An end that the rates can't account for must not widen its own tolerance.
+        within_reach = abs(v.z[i]) + v.step * abs(v.rates[i])
+        size = maximum(abs(v.z[i]), minimum(abs(v.point[i]), within_reach))
         tolerance = atol + rtol * size
         if dynamics.accuracy is not None:
             # The rate of a sensitivity jumps at a kink, which the other coordinates barely feel.
