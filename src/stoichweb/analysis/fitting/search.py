@@ -87,7 +87,7 @@ def search(
         return coarse, shooting if i % 2 else None, candidates, guided
 
     found: list[Optimum] = []
-    for _, _, optimum in run_chunks(_descend, arguments, most, 1, executor, progress):
+    for _, _, optimum in run_chunks(_descend, arguments, most, 1, executor, progress, "start"):
         found.append(optimum)
         best = min(found, key=_deviance)
         agreed = sum(_agree(best, each) for each in found)

@@ -26,6 +26,7 @@ def run_chunks(
     chunk: int,
     executor: Executor | None,
     progress: bool | None,
+    unit: str = "member",
 ) -> Iterator[tuple[int, int, _Result]]:
     """Yield ``(start, stop, work(*arguments(start, stop)))`` for each chunk, in order.
 
@@ -42,7 +43,7 @@ def run_chunks(
         results = (work(*arguments(*each)) for each in ranges)
     else:
         results = _submitted(executor, work, (arguments(*each) for each in ranges))
-    bar = _progress_bar(members, progress, len(ranges))
+    bar = _progress_bar(members, progress, len(ranges), unit)
     try:
         for (start, stop), result in zip(ranges, results, strict=True):
             if bar is not None:
@@ -70,8 +71,8 @@ def _submitted(
             future.cancel()
 
 
-def _progress_bar(members: int, progress: bool | None, chunks: int) -> "tqdm | None":
+def _progress_bar(members: int, progress: bool | None, chunks: int, unit: str) -> "tqdm | None":
     """Unless told, show a bar only on work that proves long, and only if tqdm is installed."""
     if progress is None and chunks > 1 and find_spec("tqdm"):
-        return require("tqdm").tqdm(total=members, unit="member", delay=_QUIET_SECONDS, leave=False)
-    return require("tqdm").tqdm(total=members, unit="member") if progress else None
+        return require("tqdm").tqdm(total=members, unit=unit, delay=_QUIET_SECONDS, leave=False)
+    return require("tqdm").tqdm(total=members, unit=unit) if progress else None
