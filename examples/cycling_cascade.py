@@ -20,16 +20,16 @@ class SaturatingChain(HallDynamicChain):
 
 print(sw.long_run(SaturatingChain(S=20)), end="\n\n")
 
-S = np.arange(4.0, 41, 2)
+S = np.arange(4.0, 40.5, 0.5)
 at_rest = sw.trophic_indices(HallDynamicChain().grid(S=S))
 averaged = sw.trophic_indices(SaturatingChain().grid(S=S), average=True, starts=1)
-print(averaged.to_pandas()[["S", "pti", "hti", "kind"]], end="\n\n")
+print(averaged.to_pandas()[["S", "pti", "hti", "kind"]].iloc[::4], end="\n\n")
 
 figure, (left, right) = plt.subplots(1, 2, figsize=(10, 3.4), layout="constrained")
 sw.plot.gradient(at_rest, "pti", ax=left, shade=False, color="grey", label="linear intake (Hall)")
 sw.plot.gradient(averaged, "pti", ax=left, shade=False, label="saturating intake", legend=False)
 cycles = np.array(["cycle" in kind for kind in averaged.kind])
-left.plot(S[cycles], averaged.pti[cycles], "o", color="black", markersize=3, label="from cycles")
+left.plot(S[cycles], averaged.pti[cycles], "o", color="black", markersize=2, label="from cycles")
 left.legend(loc="upper left", fontsize="small")
 left.set_title("Cycles weaken the cascade")
 

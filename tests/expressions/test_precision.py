@@ -78,7 +78,7 @@ class Written:
     def ours(self, how="arrays"):
         """Return a function that gives the same as `exact`."""
         equations, n = self.system.equations, len(self.names)
-        rates = equations.free.rates
+        rates = equations.with_minima.rates
         growth = [
             g or f / x
             for g, f, x in zip(equations.per_capita, rates, equations.states, strict=True)

@@ -81,7 +81,7 @@ class System(Structure):
             return ()
         equations = self.equations
         zeros = {node: ZERO for node in equations.states if node.value in absent}
-        rates = zip(self.states, equations.forced.rates, equations.divided, strict=True)
+        rates = zip(self.states, equations.on_branch.rates, equations.divided, strict=True)
         remaining = [rate for name, rate, divided in rates if not (divided and name in absent)]
         inputs = {name for rate in substitute(remaining, zeros) for name in rate.inputs}
         return tuple(
@@ -92,7 +92,7 @@ class System(Structure):
 
     @per_system
     def _compiled(self, part: Part, floats: bool) -> Compiled:
-        equations, form = self.equations, self.equations.free
+        equations, form = self.equations, self.equations.with_minima
         nodes = jacobian(form.rates, equations.states) if part == "jacobian" else vars(form)[part]
         return equations.compile(nodes, floats=floats)
 

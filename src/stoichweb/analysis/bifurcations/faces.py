@@ -57,7 +57,7 @@ class Face:
         self._states = [equations.states[i] for i in self.residents]
         self._groups = [[state] for state in self._states]
         self._groups += [[equations.parameters[i] for i in group] for group in varied]
-        self._balances = [equations.forced.balances[i] for i in self.residents]
+        self._balances = [equations.on_branch.balances[i] for i in self.residents]
 
     def linearize(self, states: Floats, columns: Columns, choices: Ints) -> tuple[Floats, ...]:
         """Return the balances then the indicators, their magnitudes, and their slopes."""
@@ -68,7 +68,7 @@ class Face:
 
     def _indicators(self) -> Iterator[Indicator]:
         system, equations = self.system, self._equations
-        form = equations.forced
+        form = equations.on_branch
         for i, name in enumerate(system.states):
             if self.absent[i]:
                 yield Indicator(INVASION, name, form.balances[i])

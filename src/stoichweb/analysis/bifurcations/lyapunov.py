@@ -46,7 +46,7 @@ def first_lyapunov(
 def _derivative(system: System, residents: tuple[int, ...], order: int) -> Compiled:
     """Compile the residents' rates, differentiated along each of several directions in turn."""
     equations = system.equations
-    nodes = [equations.forced.rates[i] for i in residents]
+    nodes = [equations.on_branch.rates[i] for i in residents]
     directions = [[variable(f"direction {k} {i}") for i in residents] for k in range(order)]
     for direction in directions:
         slopes = iter(jacobian(nodes, [equations.states[i] for i in residents]))

@@ -54,7 +54,7 @@ class ClosedForm(Displayed):
         if index < 0:
             return self.state[name]
         with within_limits(name):
-            return self._formulas([system.equations.free.derived[index]])[0]
+            return self._formulas([system.equations.with_minima.derived[index]])[0]
 
     @property
     def state(self) -> Mapping[str, Any]:
@@ -83,7 +83,7 @@ class ClosedForm(Displayed):
     def invasion_rates(self) -> Mapping[str, Any]:
         """The per-capita growth of each absent species that has one, per unit of time."""
         system = system_of(self.model)
-        balances = zip(system.states, system.equations.free.balances, strict=True)
+        balances = zip(system.states, system.equations.with_minima.balances, strict=True)
         growth = dict(
             each for each, gone in zip(balances, self._solution.piece.absent, strict=True) if gone
         )

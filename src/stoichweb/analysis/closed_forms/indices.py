@@ -52,7 +52,7 @@ class _Side:
     def conditions(self, algebra: Algebra) -> list[Condition]:
         """Those under which it is feasible, and no absent species can invade."""
         system, piece = self.system, self.solution.piece
-        balances = zip(system.equations.free.balances, piece.absent, strict=True)
+        balances = zip(system.equations.with_minima.balances, piece.absent, strict=True)
         growths = on_piece(system, [node for node, absent in balances if absent], piece)
         at = reader_at(algebra, self.amounts)
         feasible = [Condition.of(algebra, each) for each in self.solution.conditions]

@@ -65,7 +65,7 @@ def branch_conditions(at: NodeReader, piece: Piece) -> list[Condition]:
     """Return the conditions under which each chosen option is the least."""
     system = at.algebra.system
     conditions = []
-    for options, choice in zip(system.equations.free.options, piece.choices, strict=True):
+    for options, choice in zip(system.equations.with_minima.options, piece.choices, strict=True):
         if choice != IDLE:
             nodes = on_piece(system, options, piece)
             chosen = at(nodes[choice])
@@ -74,7 +74,7 @@ def branch_conditions(at: NodeReader, piece: Piece) -> list[Condition]:
 
 
 def on_piece(system: System, nodes: Sequence[Node], piece: Piece) -> list[Node]:
-    """Restrict nodes of the free form to one face and branch."""
+    """Restrict nodes of the form with minima to one face and branch."""
     return on_face(system, on_branch(system, nodes, piece.choices), piece.absent)
 
 
@@ -153,13 +153,13 @@ def _is_infinite(output: Node) -> bool:
 def _feasibility(algebra: Algebra, piece: Piece, states: Sequence[Factored]) -> list[Condition]:
     system = algebra.system
     equations = system.equations
-    if any(map(_is_infinite, on_piece(system, equations.free.balances, piece))):
+    if any(map(_is_infinite, on_piece(system, equations.with_minima.balances, piece))):
         raise ImpossibleError  # as where a ratio of two absent species is 0/0
     at = NodeReader(algebra, dict(zip(system.states, states, strict=True)))
     conditions = branch_conditions(at, piece)
     for i, state in enumerate(states):
         if not piece.absent[i]:
             conditions += in_range(state, system.state_bounds[i], strict=equations.divided[i])
-    derived = zip(equations.free.derived, system.derived.values(), strict=True)
+    derived = zip(equations.with_minima.derived, system.derived.values(), strict=True)
     constraints = on_piece(system, [node for node, each in derived if each.nonnegative], piece)
     return conditions + [Condition(at(node)) for node in constraints if node is not INFINITY]

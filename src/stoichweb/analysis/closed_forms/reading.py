@@ -33,9 +33,9 @@ _RELATIONS = {"<": sympy.Lt, "<=": sympy.Le, "==": sympy.Eq}
 
 
 def on_branch(system: System, nodes: Sequence[Node], choices: Sequence[int]) -> list[Node]:
-    """In nodes of the free form, put the chosen option in place of each minimum that has one."""
+    """In nodes with minima, put the chosen option in place of each minimum that has one."""
     found = list(nodes)
-    kinks = zip(system.equations.free.options, choices, strict=True)
+    kinks = zip(system.equations.with_minima.options, choices, strict=True)
     for options, choice in reversed(list(kinks)):  # an option may hold earlier minima
         if choice != IDLE:
             found = substitute(found, {functools.reduce(minimum, options): options[choice]})

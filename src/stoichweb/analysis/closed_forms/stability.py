@@ -82,7 +82,7 @@ def jacobian(
         else:
             equations = system.equations
             choices = choices_for(system, limitation or {})
-            rates = on_branch(system, equations.free.rates, choices)
+            rates = on_branch(system, equations.with_minima.rates, choices)
             nodes = calculus.jacobian(rates, equations.states)
             entries = written(NodeReader(Algebra(system)), nodes)
     return sympy.ImmutableMatrix(n, n, entries)
@@ -154,7 +154,7 @@ def _entries(form: ClosedForm) -> list[Node]:
     """The Jacobian at an equilibrium, row by row: d(x g)/dx = g + x dg/dx, and x or g is zero."""
     system, piece = system_of(form.model), piece_of(form)
     equations, n = system.equations, len(piece.absent)
-    balances = on_branch(system, equations.free.balances, piece.choices)
+    balances = on_branch(system, equations.with_minima.balances, piece.choices)
     entries = []
     for i, state in enumerate(equations.states):
         if piece.absent[i]:

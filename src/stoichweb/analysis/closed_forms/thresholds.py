@@ -89,7 +89,7 @@ def invasion_thresholds(form: ClosedForm, parameter: str) -> Formulas:
 def _invasions(system: System, piece: Piece) -> Iterator[tuple[str, int, Piece]]:
     """Yield each absent species on each branch of its own minima, with a label."""
     equations = system.equations
-    growths = on_face(system, equations.forced.balances, piece.absent)
+    growths = on_face(system, equations.on_branch.balances, piece.absent)
     for i, name in enumerate(system.states):
         if not piece.absent[i]:
             continue
@@ -110,7 +110,7 @@ def _thresholds(
     algebra, system = at.algebra, at.algebra.system
     unknown = algebra.index(parameter)
     try:
-        growth = at(on_piece(system, [system.equations.free.balances[invader]], piece)[0])
+        growth = at(on_piece(system, [system.equations.with_minima.balances[invader]], piece)[0])
         conditions = residents + branch_conditions(at, piece)
     except ZeroDivisionError:  # an infinite option is never the least
         return

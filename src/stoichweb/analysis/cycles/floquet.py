@@ -205,7 +205,7 @@ def _variational_equations(system: System, width: int, by: tuple[int, ...]) -> O
 @per_system
 def _jump_gaps(system: System) -> list[Node]:
     """Return what changes sign where the rates may jump, if the states have a say in when."""
-    surfaces = switching_surfaces(system.equations.free.rates)
+    surfaces = switching_surfaces(system.equations.with_minima.rates)
     gaps = [s.gap for s in surfaces if s.jumps and not s.gap.inputs.isdisjoint(system.states)]
     return substitute(gaps, equations_in_z(system).state_nodes)
 

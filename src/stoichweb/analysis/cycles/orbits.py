@@ -296,7 +296,7 @@ class Orbits:
 
 @per_system
 def _gaps(system: System) -> Compiled:
-    form = system.equations.free
+    form = system.equations.with_minima
     gaps = [each.gap for each in switching_surfaces([*form.rates, *form.derived])]
     return compile_in_z(system, substitute(gaps, equations_in_z(system).state_nodes))
 

@@ -69,7 +69,9 @@ class Variational:
             [variable(f"sensitivity {i} {j}") for i in range(len(self._z))]
             for j in range(len(parameters) + starts)
         ]
-        self._quantities = substitute([*equations.states, *equations.free.derived], self._states)
+        self._quantities = substitute(
+            [*equations.states, *equations.with_minima.derived], self._states
+        )
         self.modes: list[Node] = []
         self._guards: list[Node] = []
         self._rates = self._freeze(transformed.rate_nodes)
@@ -110,7 +112,9 @@ class Variational:
     def observer(self, quantities: tuple[int, ...]) -> Compiled:
         """Compile some quantities, their derivatives by each column, and each budget's margin."""
         nodes = [self._quantities[i] for i in quantities]
-        terms = zip(self.system.derived.values(), self.system.equations.free.derived, strict=True)
+        terms = zip(
+            self.system.derived.values(), self.system.equations.with_minima.derived, strict=True
+        )
         margins = [node + _SLACK * magnitude(node) for term, node in terms if term.nonnegative]
         outputs = [*nodes, *self._tangents(nodes), *substitute(margins, self._states)]
         return compile_nodes(self._arguments, outputs)
@@ -132,7 +136,7 @@ class Variational:
     def _freeze(self, rates: Sequence[Node]) -> list[Node]:
         """Put a mode in place of each condition, floor, ceiling and remainder that θ can move."""
         moving = {each.value for each in (*self._z, *self._free)}
-        surfaces = switching_surfaces(self.system.equations.free.rates)
+        surfaces = switching_surfaces(self.system.equations.with_minima.rates)
         conditions = set(substitute([each.side for each in surfaces if each.jumps], self._states))
         floor, ceiling, remainder = (
             lower(each, {_A: self._z[0], _B: self._z[0]}).value

@@ -144,17 +144,19 @@ def _kinks_that_matter(
     """Return the kinks in some derived quantities, and in the rates of all that is present."""
     equations = system.equations
     zeros = dict.fromkeys(itertools.compress(equations.states, absent), ZERO)
-    nodes = [node for node, gone in zip(equations.forced.balances, absent, strict=True) if not gone]
-    nodes += _derived_nodes(system, equations.forced, derived)
+    nodes = [
+        node for node, gone in zip(equations.on_branch.balances, absent, strict=True) if not gone
+    ]
+    nodes += _derived_nodes(system, equations.on_branch, derived)
     inputs = {name for node in substitute(nodes, zeros) for name in node.inputs}
     return [k for k, choice in enumerate(equations.choices) if choice.value in inputs]
 
 
 @per_system
 def _gaps(system: System, k: int) -> Compiled:
-    options = system.equations.forced.options[k]
+    options = system.equations.on_branch.options[k]
     gaps = [option - functools.reduce(minimum, options) for option in options]
-    return system.equations.compile_forced([*gaps, *map(magnitude, gaps)])
+    return system.equations.compile_on_branch([*gaps, *map(magnitude, gaps)])
 
 
 def _derived_nodes(system: System, form: Form, names: Sequence[str]) -> list[Node]:
@@ -217,7 +219,7 @@ class _Linearized:
         # In a large web, nearly all are zero.
         self._places = [i for i, node in enumerate(every) if node is not ZERO]
         outputs = [every[i] for i in self._places]
-        self._compiled = system.equations.compile_forced([*outputs, *map(magnitude, outputs)])
+        self._compiled = system.equations.compile_on_branch([*outputs, *map(magnitude, outputs)])
 
     def __call__(self, point: Point) -> tuple[Floats, Floats, Slopes, Slopes]:
         """Return the values, their magnitudes, and their slopes by states and by parameters."""
@@ -241,14 +243,14 @@ def _functions(
     system: System, derived: tuple[str, ...], parameters: tuple[str, ...]
 ) -> tuple[_Linearized, _Linearized]:
     """Compile the balances; and the derived quantities, then the distance to each jump."""
-    equations, free = system.equations, system.equations.free
+    equations, form = system.equations, system.equations.with_minima
     inputs = dict(zip(system.parameters, equations.parameters, strict=True))
     by = [inputs[name] for name in parameters]
-    surfaces = switching_surfaces([*free.balances, *_derived_nodes(system, free, derived)])
-    asked = _derived_nodes(system, equations.forced, derived)
+    surfaces = switching_surfaces([*form.balances, *_derived_nodes(system, form, derived)])
+    asked = _derived_nodes(system, equations.on_branch, derived)
     asked += [surface.gap for surface in surfaces if surface.jumps]
     return (
-        _Linearized(system, equations.forced.balances, balance_slopes(system), by),
+        _Linearized(system, equations.on_branch.balances, balance_slopes(system), by),
         _Linearized(system, asked, jacobian(asked, equations.states), by),
     )
 

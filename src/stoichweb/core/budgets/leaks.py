@@ -81,9 +81,9 @@ def _leaks_somewhere(system: System, total: sympy.Expr) -> bool:
     equations, random = system.equations, np.random.default_rng(0)
     inputs = (equations.time, *equations.states, *equations.parameters)
     known = {sympy.Symbol(node.value): node for node in inputs}
-    rates = {**dict(zip(system.states, equations.free.rates, strict=True)), TIME: ONE}
+    rates = {**dict(zip(system.states, equations.with_minima.rates, strict=True)), TIME: ONE}
     rate = sum((lower(each, known) * rates[n] for n, each in slopes(system, total).items()), ZERO)
-    budgets = zip(equations.free.derived, system.derived.values(), strict=True)
+    budgets = zip(equations.with_minima.derived, system.derived.values(), strict=True)
     compiled = equations.compile([rate, magnitude(rate), *(n for n, d in budgets if d.nonnegative)])
     count = min(_POINTS, 100 * _POINTS // len(inputs))
     point = [

@@ -41,7 +41,7 @@ def conserved_sums(system: System) -> tuple[list[Term], Floats]:
     random, names = np.random.default_rng(0), list(system.states)
     pairs = [(x, pool) for x in system.species for pool in names if pool not in system.species]
     if len(pairs) > _MOST_PAIRS:
-        rate = dict(zip(names, system.equations.free.rates, strict=True))
+        rate = dict(zip(names, system.equations.with_minima.rates, strict=True))
         pairs = [(x, pool) for x, pool in pairs if pool in rate[x].inputs][:_MOST_PAIRS]
     terms: list[Term] = [*((name,) for name in names), *pairs]
     count = 6 * len(terms) + 200

@@ -57,8 +57,8 @@ class _Smooth(NamedTuple):
 class Equations:
     """The inputs and the two forms of one structure's equations.
 
-    In ``free`` each minimum takes its least option: these are the model's own equations. In
-    ``forced`` it takes the option given by its input in ``choices``: one smooth branch, which
+    In ``with_minima`` each minimum takes its least option: these are the model's own equations. In
+    ``on_branch`` it takes the option given by its input in ``choices``: one smooth branch, which
     goes on past the kink. Both are written so as to keep their digits when a species is rare.
     """
 
@@ -78,15 +78,15 @@ class Equations:
 
     @property
     def per_capita(self) -> tuple[Node | None, ...]:
-        """In the free form, rate / state for each state that is a factor of its own rate."""
-        return self.free.per_capita
+        """With minima, rate / state for each state that is a factor of its own rate."""
+        return self.with_minima.per_capita
 
     @functools.cached_property
-    def free(self) -> Form:
+    def with_minima(self) -> Form:
         return self._form(lambda k, options, least: functools.reduce(minimum, options))
 
     @functools.cached_property
-    def forced(self) -> Form:
+    def on_branch(self) -> Form:
         def chosen(k: int, options: Sequence[Node], least: Node) -> Node:
             choice = where(compare("<", self.choices[k], ZERO), least, self.choices[k])
             value = options[-1]
@@ -94,13 +94,13 @@ class Equations:
                 value = where(compare("==", choice, constant(i)), option, value)
             return value
 
-        return self._form(chosen) if self.choices else self.free
+        return self._form(chosen) if self.choices else self.with_minima
 
     @functools.cached_property
     def doubtful(self) -> tuple[LossyTerm, ...]:
-        """The terms of the free form that still lose their digits. Most models have none."""
+        """The terms of the form with minima that still lose their digits. Most models have none."""
         with np.errstate(all="ignore"):
-            return tuple(Rewriter(self.states, self._bounds).lossy_terms(self.free.rates))
+            return tuple(Rewriter(self.states, self._bounds).lossy_terms(self.with_minima.rates))
 
     @functools.cached_property
     def _bounds(self) -> dict[Node, tuple[float, float]]:
@@ -166,11 +166,11 @@ class Equations:
         )
 
     def compile(self, outputs: Sequence[Node], *, floats: bool = False) -> Compiled:
-        """Compile nodes of the free form, to be called as ``f(t, states, parameters)``."""
+        """Compile nodes of the form with minima, to be called as ``f(t, states, parameters)``."""
         return compile_nodes([self.time, self.states, self.parameters], outputs, floats=floats)
 
-    def compile_forced(self, outputs: Sequence[Node]) -> Compiled:
-        """Compile nodes of the forced form, to be called as ``f(states, parameters, choices)``."""
+    def compile_on_branch(self, outputs: Sequence[Node]) -> Compiled:
+        """Compile nodes on a branch, to be called as ``f(states, parameters, choices)``."""
         return compile_nodes([self.states, self.parameters, self.choices], outputs)
 
 

@@ -28,7 +28,7 @@ def quantity(system: System, name: str, states: Floats, columns: Columns) -> Flo
 @per_system
 def _derived(system: System, index: int) -> Compiled:
     equations = system.equations
-    node = equations.free.derived[index]
+    node = equations.with_minima.derived[index]
     return equations.compile([node, magnitude(node)])
 
 

@@ -74,7 +74,7 @@ class BatchSimulation(Trajectories):
     def final(self) -> Mapping[str, Floats]:
         """Each state at the last time, or where an event stopped a member, for ``initial=``."""
         z = self._outputs.z[..., -1].copy()
-        for member, (_, stopped_at) in self._outputs.record.stops.items():
+        for member, (_, stopped_at) in self._outputs.record.ended_by_event.items():
             z[:, member] = stopped_at
         return state_at(system_of(self.model), self._layout.shaped(z, axis=1))
 
@@ -94,7 +94,7 @@ class BatchSimulation(Trajectories):
         """
         record, size, found = self._outputs.record, self._layout.size, []
         for event, given in enumerate(self._outputs.problem.event_times):
-            special = {*record.crossings, *record.stops, *record.failures}
+            special = {*record.crossings, *record.ended_by_event, *record.failures}
             own = {member: self._times_of(event, member) for member in special}
             times = np.full((size, max(map(len, [given, *own.values()]))), np.nan)
             times[:, : len(given)] = given
@@ -172,7 +172,7 @@ class BatchSimulation(Trajectories):
     def _table(self) -> Table:
         table = self._layout.summary("Simulations of", {"status": self.status}, self.final)
         record = self._outputs.record
-        counts = {"failed": len(record.failures), "an event stopped": len(record.stops)}
+        counts = {"failed": len(record.failures), "an event stopped": len(record.ended_by_event)}
         notes = [f"Members that {what}: {count:,}" for what, count in counts.items() if count]
         title = f"{table.title}, at t={self._outputs.times[-1]:g}"
         return replace(table, title=title, notes=[*table.notes, *notes])

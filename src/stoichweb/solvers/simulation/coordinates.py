@@ -238,7 +238,7 @@ class TransformedEquations:
     @functools.cached_property
     def jump_surfaces(self) -> Compiled:
         """For each surface on which the rates jump: its gap, and that by time and by ``z``."""
-        surfaces = switching_surfaces(self._equations.free.rates)
+        surfaces = switching_surfaces(self._equations.with_minima.rates)
         gaps = substitute([each.gap for each in surfaces if each.jumps], self.state_nodes)
         inputs = [self._equations.time, *self.coordinates]
         return self._compile([node for gap in gaps for node in (gap, *jacobian([gap], inputs))])
@@ -246,7 +246,7 @@ class TransformedEquations:
     @functools.cached_property
     def sides(self) -> list[Node]:
         """For each kink or jump in the rates, which side of it a point is on."""
-        surfaces = switching_surfaces(self._equations.free.rates)
+        surfaces = switching_surfaces(self._equations.with_minima.rates)
         return substitute([surface.side for surface in surfaces], self.state_nodes)
 
     @functools.cached_property
@@ -276,7 +276,7 @@ class TransformedEquations:
                 margin = where(compare("<", ZERO, rate), _number(high) - z + allowance, ONE)
                 limits.append((name, Cause.ABOVE, margin))
         for (name, term), node in zip(
-            system.derived.items(), self._equations.free.derived, strict=True
+            system.derived.items(), self._equations.with_minima.derived, strict=True
         ):
             if term.nonnegative:
                 value, size = substitute([node, magnitude(node)], self.state_nodes)
@@ -301,7 +301,7 @@ class TransformedEquations:
         }
 
     def _rates_with(self, states: dict[Node, Node]) -> list[Node]:
-        rates = list(self._equations.free.rates)
+        rates = list(self._equations.with_minima.rates)
         for i, growth in enumerate(self._equations.per_capita):
             if growth is not None and self.logged[i]:
                 rates[i] = where(self._is_gone(self.coordinates[i]), ZERO, growth)

@@ -28,7 +28,7 @@ class _WorthCompiling(Exception):
 
 
 def with_path_chosen(problem: Problem, members: int) -> Problem:
-    """Decide whether to compile, once, so that every worker agrees."""
+    """Decide whether to compile before the work is shared, so that every worker agrees."""
     if problem.settings.compiled is None and compiled.repays(problem, members):
         return _compiling(problem)
     return problem

@@ -77,7 +77,7 @@ def _evaluate(system: System, t: float, states: Floats, values: Columns) -> tupl
 
 @per_system
 def _budgets(system: System) -> list[Node]:
-    pairs = zip(system.derived.values(), system.equations.free.derived, strict=True)
+    pairs = zip(system.derived.values(), system.equations.with_minima.derived, strict=True)
     return [node for declared, node in pairs if declared.nonnegative]
 
 

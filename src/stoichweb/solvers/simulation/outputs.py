@@ -45,11 +45,11 @@ class Outputs:
     def up_to_the_end(self) -> "Outputs":
         """Return one member's outputs before it failed; or until it was stopped, and then there."""
         record = self.record
-        if not (record.failures or record.stops):
+        if not (record.failures or record.ended_by_event):
             return self
         count = int(self.times.searchsorted(record.end_of(0)))
-        part = self.at(slice(count + len(record.stops)))
-        for time, z in record.stops.values():
+        part = self.at(slice(count + len(record.ended_by_event)))
+        for time, z in record.ended_by_event.values():
             part.times, part.z = np.append(self.times[:count], time), part.z.copy()
             part.z[:, 0, -1] = z
         return part
@@ -145,7 +145,7 @@ class Outputs:
 
 @per_system
 def _derived(system: System, positions: tuple[int, ...]) -> Compiled:
-    return system.equations.compile([system.equations.free.derived[j] for j in positions])
+    return system.equations.compile([system.equations.with_minima.derived[j] for j in positions])
 
 
 @per_system
@@ -153,6 +153,6 @@ def _fallible(system: System) -> tuple[int, ...]:
     """The positions of the derived quantities that could be NaN."""
     return tuple(
         j
-        for j, node in enumerate(system.equations.free.derived)
+        for j, node in enumerate(system.equations.with_minima.derived)
         if any(step.op in ("div", "call", "infinity") for step in in_order([node]))
     )

@@ -175,7 +175,7 @@ def _signals(system: System) -> list[Node]:
     """Return the steps in the rates that depend on time but on no state, and could be sudden."""
     return [
         node
-        for node in in_order(system.equations.free.rates)
+        for node in in_order(system.equations.with_minima.rates)
         if TIME in node.inputs
         and node.inputs.isdisjoint(system.states)
         and (

@@ -38,14 +38,14 @@ class Record:
         # These go by member: the time and position of each event at a density that acted; the
         # time and coordinates at which an event ended the run; and why it failed.
         self.crossings: dict[int, list[tuple[float, int]]] = {}
-        self.stops: dict[int, tuple[float, Floats]] = {}
+        self.ended_by_event: dict[int, tuple[float, Floats]] = {}
         self.failures: dict[int, Failure] = {}
 
     def end_of(self, member: int) -> float:
         """Return when a member failed or was stopped, or else infinity."""
         if member in self.failures:
             return self.failures[member].time
-        return self.stops[member][0] if member in self.stops else np.inf
+        return self.ended_by_event[member][0] if member in self.ended_by_event else np.inf
 
     def insert(self, start: int, other: "Record") -> None:
         """Copy in another record, whose first member has the position ``start`` here."""
@@ -56,5 +56,7 @@ class Record:
         for position, values in other.parameters.items():
             self.parameters[position][members] = values
         self.crossings |= {start + member: each for member, each in other.crossings.items()}
-        self.stops |= {start + member: each for member, each in other.stops.items()}
+        self.ended_by_event |= {
+            start + member: each for member, each in other.ended_by_event.items()
+        }
         self.failures |= {start + member: each for member, each in other.failures.items()}

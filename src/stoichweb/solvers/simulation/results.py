@@ -165,7 +165,9 @@ class Simulation(Trajectories):
         notes = [f"{len(shown)} of {count:,} output times"] if len(shown) < count else []
         if acted := sum(map(len, self.events)):
             notes.append(f"Events: {acted:,}")
-        notes += [f"Stopped by an event at t={t:.6g}" for t, _ in outputs.record.stops.values()]
+        notes += [
+            f"Stopped by an event at t={t:.6g}" for t, _ in outputs.record.ended_by_event.values()
+        ]
         if self.switches:
             notes.append(f"Switches of limitation: {len(self.switches):,}")
         notes += [f"{name} went extinct at t={t:.6g}" for name, t in self.extinctions.items()]

@@ -65,7 +65,7 @@ def run_alone(
             run.blank_the_rest()
         if undefined := Outputs(problem, run.record, values).first_undefined():
             run.record.failures[0] = undefined
-            run.record.stops.clear()
+            run.record.ended_by_event.clear()
             run.blank_the_rest()
     return run.record
 
@@ -120,7 +120,9 @@ class _SingleRun:
     def blank_the_rest(self) -> None:
         """Forget what lies beyond the end of a run that ended early."""
         record, end = self.record, self.record.end_of(0)
-        first = self.problem.times.searchsorted(end, side="right" if record.stops else "left")
+        first = self.problem.times.searchsorted(
+            end, side="right" if record.ended_by_event else "left"
+        )
         record.z[..., first:] = np.nan
         record.extinctions[record.extinctions > end] = np.nan
         record.crossings = {0: [each for each in record.crossings.get(0, []) if each[0] <= end]}
@@ -155,7 +157,7 @@ class _SingleRun:
             return self._fail(failure)
         following = int(self.problem.times.searchsorted(self._t))
         self._store(slice(following, following + 1), self._z)
-        self.record.stops[0] = self._t, self._z[:, 0]
+        self.record.ended_by_event[0] = self._t, self._z[:, 0]
         return _Ended()
 
     def _apply(self, changes: Sequence[Change]) -> None:

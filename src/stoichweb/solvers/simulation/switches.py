@@ -52,7 +52,7 @@ class Switch:
 @per_system
 def _options_and_sizes(system: System, k: int) -> Compiled:
     equations = system.equations
-    options = equations.free.options[k]
+    options = equations.with_minima.options[k]
     return equations.compile([*options, *map(magnitude, options)])
 
 

@@ -11,8 +11,8 @@ from stoichweb.core.system import System, per_system
 
 @per_system
 def balance_slopes(system: System) -> list[Node]:
-    """Return the derivative of each balance of the forced form by each state, row by row."""
-    return jacobian(system.equations.forced.balances, system.equations.states)
+    """Return the derivative of each balance of the form on a branch by each state, row by row."""
+    return jacobian(system.equations.on_branch.balances, system.equations.states)
 
 
 def jacobian_nodes(system: System) -> list[Node]:
@@ -34,4 +34,4 @@ def jacobians(system: System, x: Floats, columns: Columns, choices: Ints) -> tup
 @per_system
 def _compiled(system: System) -> Compiled:
     entries = jacobian_nodes(system)
-    return system.equations.compile_forced([*entries, *map(magnitude, entries)])
+    return system.equations.compile_on_branch([*entries, *map(magnitude, entries)])

@@ -36,7 +36,7 @@ class Sides(NamedTuple):
 @per_system
 def surfaces_of(system: System) -> list[Surface]:
     """Return the jumps and corners of the rates, other than those of minima."""
-    return switching_surfaces(on_branches(system, system.equations.forced.balances))
+    return switching_surfaces(on_branches(system, system.equations.on_branch.balances))
 
 
 def on_surfaces(system: System, states: Floats, columns: Columns, choices: Ints) -> Bools:
@@ -81,4 +81,4 @@ def sides_of(residuals: Residuals, state: Floats, values: Columns, choices: Ints
 @per_system
 def _gaps(system: System) -> Compiled:
     gaps = [each.gap for each in surfaces_of(system)]
-    return system.equations.compile_forced([*gaps, *map(magnitude, gaps)])
+    return system.equations.compile_on_branch([*gaps, *map(magnitude, gaps)])

@@ -43,6 +43,7 @@ class Decomposition:
     formulas: tuple[RootFormula, ...]
     # The pieces for which elimination gave no formula.
     unsolved: tuple[Piece, ...]
+    # The arithmetic of the polynomials' coefficients, with what it has assumed about them.
     field: Coefficients
     # For a special case: the sign of each parameter.
     signs: tuple[int, ...] = ()

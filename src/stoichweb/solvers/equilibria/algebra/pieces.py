@@ -61,7 +61,7 @@ class Pieces:
         self._equations = equations
         self._rationalizer = rationalizer
         zeros = {node: ZERO for node, sign in signs.items() if not sign}
-        balances = equations.forced.balances
+        balances = equations.on_branch.balances
         self._balances = substitute(balances, zeros) if zeros else balances
         self._kink_named = {choice.value: k for k, choice in enumerate(equations.choices)}
         self._branch = functools.cache(self._substituted)
@@ -167,7 +167,7 @@ class Pieces:
             yield choices, balance
             return
         k = kinks[-1]
-        for option in range(len(self._equations.forced.options[k])):
+        for option in range(len(self._equations.on_branch.options[k])):
             yield from self._choose(i, absent, (*choices[:k], option, *choices[k + 1 :]))
 
     def _gates_of(self, balance: Node) -> frozenset[int]:

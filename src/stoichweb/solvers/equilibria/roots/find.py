@@ -148,7 +148,7 @@ class _Solver:
     def _in_floats(
         self, columns: Columns, members: Ints
     ) -> tuple[Points, Measures, Bools, list[Problems]]:
-        """Run the formulas. Return the candidates, which moved, and where floats were too few."""
+        """Run the formulas. Return the candidates, which moved, and which lost their digits."""
         raw = self.direct.run(columns, members)[0]
         points, measures, moved, lost = polish(self.residuals, raw, columns)
         doubtful = lost | is_ill_conditioned(raw)

@@ -48,7 +48,7 @@ class Residuals:
         self.high: Floats = bounds[:, 1:]
         self._has_ceiling = np.isfinite(self.high).any()
         self.divided = np.array(self.equations.divided)[:, None]
-        form = self.equations.forced
+        form = self.equations.on_branch
         declared = zip(form.derived, system.derived.values(), strict=True)
         self.constraints = constraints = [node for node, each in declared if each.nonnegative]
         gaps = [o - functools.reduce(minimum, options) for options in form.options for o in options]
@@ -144,12 +144,12 @@ class Residuals:
 
     @functools.cached_property
     def _measure(self) -> Compiled:
-        return self.equations.compile_forced([*self._nodes, *map(magnitude, self._nodes)])
+        return self.equations.compile_on_branch([*self._nodes, *map(magnitude, self._nodes)])
 
     @functools.cached_property
     def _linearize(self) -> Compiled:
-        balances, slopes = self.equations.forced.balances, balance_slopes(self.system)
-        return self.equations.compile_forced([*balances, *map(magnitude, balances), *slopes])
+        balances, slopes = self.equations.on_branch.balances, balance_slopes(self.system)
+        return self.equations.compile_on_branch([*balances, *map(magnitude, balances), *slopes])
 
 
 def share(values: Floats, magnitudes: Floats) -> Floats:

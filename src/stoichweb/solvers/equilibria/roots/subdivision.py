@@ -68,10 +68,10 @@ class Subdivision:
         self._residuals = residuals_of(system)
         equations = self._equations = system.equations
         names = frozenset(system.states)
-        self._balances = on_branches(system, equations.forced.balances)
+        self._balances = on_branches(system, equations.on_branch.balances)
         # What must not be negative, each with the minima that must act for it to count.
         nonnegative = list(self._residuals.constraints)
-        for choice, options in zip(equations.choices, equations.forced.options, strict=True):
+        for choice, options in zip(equations.choices, equations.on_branch.options, strict=True):
             chosen = options[-1]
             for i, option in enumerate(options[:-1]):
                 chosen = where(compare("==", choice, constant(i)), option, chosen)
@@ -202,7 +202,7 @@ class Subdivision:
 @per_system
 def can_subdivide(system: System) -> bool:
     """Say whether a system is small, and rational on each branch."""
-    balances = system.equations.forced.balances
+    balances = system.equations.on_branch.balances
     if len(balances) > _MAX_STATES or system.equations.divided.count(False) > _MAX_UNDIVIDED:
         return False
     smooth = on_branches(system, balances)

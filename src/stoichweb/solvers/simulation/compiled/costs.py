@@ -38,7 +38,7 @@ class _Usage:
 
 @per_system
 def _usage(system: System) -> _Usage:
-    return _Usage(len(in_order(system.equations.free.rates)))
+    return _Usage(len(in_order(system.equations.with_minima.rates)))
 
 
 def is_small_enough(system: System) -> bool:

@@ -67,7 +67,7 @@ def dynamics_of(system: System, forced: tuple[int, ...], mortal: tuple[int, ...]
     rtol, atol = [number(_ROUNDING)] * len(z), [_STEP_RTOL] * len(z)
     for i, tolerance in zip(plain, own, strict=True):
         rtol[i], atol[i] = _STEP_RTOL + rtol[i], tolerance
-    derived = substitute(system.equations.free.derived, equations.state_nodes)
+    derived = substitute(system.equations.with_minima.derived, equations.state_nodes)
     return Dynamics(
         system.equations.time,
         z,
