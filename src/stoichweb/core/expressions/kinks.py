@@ -13,8 +13,8 @@ from stoichweb.core.expressions.graph import ZERO, Node, compare, in_order
 from stoichweb.core.numerics.arrays import Bools, Ints, Strings
 from stoichweb.core.terms import COLIMITED
 
-# No option is singled out, since the minimum shapes no rate. Given as a choice to the equations on a
-# branch, it leaves the minimum to take whichever option is the least.
+# No option is singled out, since the minimum shapes no rate. Given as a choice to the equations
+# on a branch, it leaves the minimum to take whichever option is the least.
 IDLE = -1
 # Several options are the least. This is only ever a finding, never a choice.
 TIED = -2
