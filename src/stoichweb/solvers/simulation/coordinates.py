@@ -10,6 +10,7 @@ squarings take a fifth of the time of one exponential, which would be an ensembl
 
 import functools
 import math
+import sys
 from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -190,7 +191,8 @@ class TransformedEquations:
         """The rates at one point, as LSODA needs them."""
         floor = _number(FLOOR)  # on floats, a conditional is quicker than a call
         densities = [call(EXP, where(compare("<", z, floor), floor, z)) for z in self.coordinates]
-        return self._compile(for_lsoda(self._rates_with(self._states_with(densities))), floats=True)
+        rates = self._rates_with(self._states_with(densities))
+        return self._compile(for_lsoda(rates, self.logged), floats=True)
 
     @functools.cached_property
     def jacobian(self) -> Compiled:
@@ -322,9 +324,14 @@ class TransformedEquations:
         return compile_nodes(arguments, outputs, floats=floats, rows=rows)
 
 
-def for_lsoda(rates: Sequence[Node]) -> list[Node]:
-    """Return the rates, or `REPELLENT` for all of them where any is NaN or too large."""
-    usable = compare("<", abs(total(rates)), _number(LARGEST_RATE))
+def for_lsoda(rates: Sequence[Node], capped: Sequence[bool]) -> list[Node]:
+    """Return the rates, or `REPELLENT` for all of them where any is unusable.
+
+    Each must be finite, and those that are ``capped`` must be under `LARGEST_RATE`.
+    """
+    leeway = _number(LARGEST_RATE / sys.float_info.max)
+    weighed = [rate if cap else leeway * rate for rate, cap in zip(rates, capped, strict=True)]
+    usable = compare("<", abs(total(weighed)), _number(LARGEST_RATE))
     return [where(usable, rate, _number(REPELLENT)) for rate in rates]
 
 

@@ -20,7 +20,7 @@ from stoichweb.core.numerics.arrays import Floats
 
 # LSODA accepts a step whose error is NaN. Given this rate in place of NaN, it tries a shorter one.
 REPELLENT = 1e100
-# A rate above this may overflow in its estimate of the error, and so counts as NaN.
+# A logarithm's rate above this is wild: it may overflow in the estimate of the error.
 LARGEST_RATE = 1e250
 # The share of the tolerance that LSODA may use. On a cycle, errors of phase add up to
 # thousands of times the error of one step, and at LSODA's high orders accuracy is cheap.
@@ -84,11 +84,13 @@ def lsoda(
     *,
     values: list[float],
     fallback: Callable[[float, Floats], Sequence[float]],
+    first_step: float = 0.0,
 ) -> Integration:
     """Integrate from ``z`` at time zero to the last of the ``wanted`` times, which is positive.
 
-    ``rates(t, list, values)`` must give `REPELLENT` in place of NaN or more than `LARGEST_RATE`.
+    ``rates(t, list, values)`` must give `REPELLENT` in place of NaN or a wild rate.
     Where it raises ArithmeticError or ValueError, ``fallback(t, array)`` stands in for it.
+    A ``first_step`` of zero leaves the choice to LSODA.
     """
     from scipy.integrate import odeint
 
@@ -145,6 +147,7 @@ def lsoda(
                 rtol=np.maximum(_TOLERANCE_SHARE * rtol, _LEAST_RTOL),
                 atol=_TOLERANCE_SHARE * atol,
                 tcrit=wanted[-1:],
+                h0=first_step,
                 hmax=max_step,
                 mxstep=_NO_LIMIT,
             )

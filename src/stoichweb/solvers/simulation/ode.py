@@ -5,41 +5,29 @@ equations, sensitivities and quadratures. It knows nothing of species, bounds or
 """
 
 import functools
-import itertools
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from stoichweb.core.expressions.calculus import jacobian
-from stoichweb.core.expressions.codegen import Compiled, compile_nodes
+from stoichweb.core.expressions.codegen import compile_nodes
 from stoichweb.core.expressions.graph import Node, minimum
 from stoichweb.core.extras import require
-from stoichweb.core.numerics.arrays import Columns, Floats, Ints, stack
+from stoichweb.core.numerics.arrays import Columns, Floats, Ints
 from stoichweb.solvers.simulation.compiled import costs
 from stoichweb.solvers.simulation.compiled.dynamics import Dynamics, number, rows
 from stoichweb.solvers.simulation.compiled.layout import Status as Status
-from stoichweb.solvers.simulation.coordinates import LEAST_ATOL_FROM_ZERO, finite_or_zero, for_lsoda
-from stoichweb.solvers.simulation.curves import PiecewisePolynomial, resolution
-from stoichweb.solvers.simulation.lsoda import REPELLENT, Integration, Trouble, lsoda
+from stoichweb.solvers.simulation.coordinates import for_lsoda
+from stoichweb.solvers.simulation.curves import PiecewisePolynomial
+from stoichweb.solvers.simulation.ode_member import Functions, Member, Steps, Task
 
 # The share of the tolerance that the kernels use, which makes them as accurate as LSODA is here,
 # and the relative error below which rounding takes over.
 _KERNELS_CAUTION, _ROUNDING = 0.05, 2e-15
-# What LSODA does past a guard is wasted, so with guards it starts with this few steps at a time.
-_FIRST_SEGMENT = 200
-# Where a step is sampled to find a guard. A chord will do if it is this short a share of the time.
-_SHARES, _SHORTEST_TO_INTEGRATE = np.linspace(0, 1, 201), 1e-10
 _NO_STOPS = np.empty(0)
-
-
-class Steps(NamedTuple):
-    """Every point that one member passed, from its start, with a column of ``z`` for each."""
-
-    t: Floats
-    z: Floats
 
 
 class Solution(NamedTuple):
@@ -54,17 +42,6 @@ class Solution(NamedTuple):
     end_time: Floats
     end: Floats
     guard: Ints
-
-
-class _Task(NamedTuple):
-    """What all members of a call share. ``times`` has a row for each, or one for all."""
-
-    times: Floats
-    forcing: Mapping[int, PiecewisePolynomial]
-    stops: Floats
-    max_step: float
-    max_steps: int
-    steps: bool
 
 
 class ODE:
@@ -145,7 +122,7 @@ class ODE:
         table, shape = _table(start, grid, values, rtol, atol)
         grid = np.ascontiguousarray(grid.reshape(len(grid), -1).T)
         forcing = forcing or {}
-        task = _Task(grid, forcing, _stops(stops, forcing, grid), max_step, max_steps, steps)
+        task = Task(grid, forcing, _stops(stops, forcing, grid), max_step, max_steps, steps)
         found = None
         if not (compiled and costs.numba_imports()):
             found = self._in_python(table, task, range(len(table)), yields=compiled is None)
@@ -174,7 +151,7 @@ class ODE:
             self._by_forcing.setdefault(forced, dynamics)
         return self._by_forcing[forced]
 
-    def _in_kernels(self, table: Floats, task: "_Task") -> Solution:
+    def _in_kernels(self, table: Floats, task: Task) -> Solution:
         """Integrate all members. Here and below, the results go by member before time."""
         from stoichweb.solvers.simulation.compiled import integration
 
@@ -202,7 +179,7 @@ class ODE:
     def _in_python(
         self,
         table: Floats,
-        task: "_Task",
+        task: Task,
         members: Iterable[int],
         *,
         yields: bool = False,
@@ -222,7 +199,7 @@ class ODE:
             np.empty(m, dtype=int),
         )
         for j in members:
-            member = _Member(self, self._functions, task, table[j], task.times[j % len(task.times)])
+            member = Member(self._functions, task, table[j], task.times[j % len(task.times)])
             with np.errstate(all="ignore"):
                 found.status[j] = member.run(found.z[:, j])
             path, found.guard[j] = member.path, member.guard
@@ -241,10 +218,13 @@ class ODE:
         return found
 
     @functools.cached_property
-    def _functions(self) -> "_Functions":
+    def _functions(self) -> Functions:
         arguments: list[Node | Sequence[Node]] = [self.time, self.coordinates, self.parameters]
-        rates = for_lsoda(self.rates)
-        return _Functions(
+        rates = for_lsoda(self.rates, [True] * len(self.rates))
+        return Functions(
+            len(self.coordinates),
+            any(self.time.value in rate.inputs for rate in self.rates),
+            bool(self.guards),
             compile_nodes(arguments, rates, floats=True),
             compile_nodes(arguments, rates),
             functools.cache(
@@ -252,136 +232,6 @@ class ODE:
             ),
             compile_nodes(arguments, self.guards),
         )
-
-
-class _Functions(NamedTuple):
-    on_floats: Compiled
-    on_arrays: Compiled
-    # It is built only if the equations turn out to be stiff.
-    jacobian: Callable[[], Compiled]
-    guards: Compiled
-
-
-class _Member:
-    """Integrates one member with LSODA, from stop to stop, and keeps its ``path``."""
-
-    def __init__(
-        self, ode: ODE, functions: _Functions, task: _Task, row: Floats, times: Floats
-    ) -> None:
-        n = len(ode.coordinates)
-        self._functions, self._task, self._times = functions, task, times
-        self._values, self._rtol, self._atol = row[n : -2 * n], row[-2 * n : -n], row[-n:]
-        self._is_timed = bool(task.forcing) or any(ode.time.value in r.inputs for r in ode.rates)
-        self._has_guards, self._window = bool(ode.guards), (-math.inf, math.inf)
-        self._parts, self.guard = [Steps(times[:1], row[:n, None])], -1
-
-    @property
-    def path(self) -> Steps:
-        return Steps(*map(np.hstack, zip(*self._parts, strict=True)))
-
-    def run(self, outputs: Floats) -> Status:
-        """Fill in the outputs, which go by coordinate and time."""
-        task, times = self._task, self._times
-        outputs[:] = np.where(times == times[0], self._parts[0].z, np.nan)
-        inner = task.stops[(times[0] < task.stops) & (task.stops < times[-1])]
-        for start, end in itertools.pairwise([times[0], *inner.tolist(), times[-1]]):
-            inset = min(4 * resolution(times), (end - start) / 2)
-            self._window, left = (start + inset, end - inset), task.max_steps
-            most = _FIRST_SEGMENT if self._has_guards else left
-            while start < end:
-                status = self._segment(start, end, min(most, left), outputs)
-                start, left, most = self._parts[-1].t[-1], left - most, 2 * most
-                if status and (status is not Status.OUT_OF_STEPS or left <= 0):
-                    return status
-        return Status.OK
-
-    def _segment(self, start: float, end: float, most: int, outputs: Floats) -> Status:
-        z, (first, last) = self._parts[-1].z[:, -1], self._times.searchsorted([start, end], "right")
-        found = self._lsoda(start, z, np.append(self._times[first:last], end) - start, most)
-        reached = found.outputs[:, : last - first]
-        outputs[:, first : first + reached.shape[1]] = reached
-        t, points = start + found.elapsed, found.steps
-        status = Status.OUT_OF_STEPS if found.trouble is Trouble.OUT_OF_STEPS else Status.STUCK
-        if not found.trouble:
-            t, points = (
-                np.append(t[t < end], end),
-                np.hstack([points[:, t < end], found.outputs[:, -1:]]),
-            )
-            status = Status.OK
-        if self._has_guards and len(t):
-            whole = Steps(np.append(start, t), np.column_stack([z, points]))
-            if after := self._first_fall(whole):
-                time, point = self._located(whole, after)
-                t, points = (
-                    np.append(t[: after - 1], time),
-                    np.column_stack([points[:, : after - 1], point]),
-                )
-                outputs[:, self._times > time], status = np.nan, Status.HALTED
-        if len(t):
-            self._parts.append(Steps(t, points))
-        return status
-
-    def _inputs(self, t: float | Floats) -> tuple[Floats, Columns]:
-        held, values = np.clip(t, *self._window), list(self._values)
-        for i, curve in self._task.forcing.items():
-            values[i] = curve(held)
-        return held, values
-
-    def _lsoda(self, start: float, z: Floats, wanted: Floats, most: int) -> Integration:
-        functions, (earliest, latest) = self._functions, self._window
-        start, earliest, latest = float(start), float(earliest), float(latest)
-        curves = [(i, curve.at_float) for i, curve in self._task.forcing.items()]
-
-        def timed_rates(elapsed: float, y: list[float], values: list[float]) -> list[float]:
-            t = min(max(start + elapsed, earliest), latest)
-            for i, curve in curves:
-                values[i] = curve(t)
-            return functions.on_floats(t, y, values)
-
-        def on_arrays(function: Compiled, elapsed: float, y: Floats) -> list[float]:
-            t, values = self._inputs(start + elapsed)
-            return function(t, y, values)
-
-        def matrix(elapsed: float, y: Floats) -> Floats:
-            entries = np.array(on_arrays(functions.jacobian(), elapsed, y))
-            return finite_or_zero(entries).reshape(len(y), -1)
-
-        rates = functools.partial(on_arrays, functions.on_arrays)
-        if not np.isfinite(z).all() or rates(0.0, z)[0] == REPELLENT:
-            return Integration(z[:, None][:, :0], wanted[:0], z[:, None][:, :0], Trouble.STUCK)
-        return lsoda(
-            timed_rates if self._is_timed else functions.on_floats,
-            matrix,
-            z,
-            wanted,
-            self._rtol,
-            np.clip(self._atol, LEAST_ATOL_FROM_ZERO, REPELLENT),
-            self._task.max_step,
-            most,
-            values=self._values.tolist(),
-            fallback=rates,
-        )
-
-    def _first_fall(self, points: Steps) -> int:
-        """Return the first point at which a guard has turned negative, or 0, and note the guard."""
-        t, values = self._inputs(points.t)
-        guards = stack(self._functions.guards(t, points.z, values), len(t))
-        for before, guard in np.argwhere(((guards[:, :-1] >= 0) & (guards[:, 1:] < 0)).T)[:1]:
-            self.guard = guard
-            return int(before) + 1
-        return 0
-
-    def _located(self, points: Steps, after: int) -> tuple[float, Floats]:
-        """Narrow down the step before a point: on the solution, and at last on its chord."""
-        for integrates in (True, True, False, False, False):
-            (start, end), z = points.t[after - 1 : after + 1], points.z[:, after - 1 : after + 1]
-            points = Steps(start + _SHARES * (end - start), z[:, :1] + _SHARES * np.diff(z))
-            if integrates and end - start > _SHORTEST_TO_INTEGRATE * abs(end):
-                found = self._lsoda(start, z[:, 0], points.t[1:] - start, self._task.max_steps)
-                points.z[:, 1 : 1 + found.outputs.shape[1]] = found.outputs
-            points.z[:, -1] = z[:, 1]
-            after = self._first_fall(points) or len(_SHARES) - 1
-        return points.t[after], points.z[:, after]
 
 
 def _table(
