@@ -95,7 +95,7 @@ def test_van_der_pol():
     assert cycle.maximum["x"] == approx(2.0086198609, abs=1e-9)
 
 
-@pytest.mark.parametrize("mu", [1e3, 1e5])
+@pytest.mark.parametrize("mu", [1e3, 1e5, 1e6])
 def test_stiff_van_der_pol_follows_dorodnitsyns_expansion(mu):
     period = (3 - np.log(4)) * mu + 7.014322 / mu ** (1 / 3) - (2 / 3 * np.log(mu) + 1.3232) / mu
     assert sw.limit_cycle(o.VanDerPol(mu=mu)).period == approx(period, rel=1e-7)

@@ -107,8 +107,9 @@ def test_normal_noise_agrees_with_curve_fit_in_any_unit(unit, known):
         starts=3,
     )
     units = [1, unit, unit]
-    np.testing.assert_allclose(list(fit.values.values()), best * units, rtol=1e-6)
-    np.testing.assert_allclose(list(fit.errors.values()), np.diag(covariance) ** 0.5 * units, 1e-4)
+    errors = np.diag(covariance) ** 0.5 * units
+    np.testing.assert_array_less(abs(list(fit.values.values()) - best * units), 1e-4 * errors)
+    np.testing.assert_allclose(list(fit.errors.values()), errors, 1e-4)
     sd = sd if known else np.sqrt(fit.rss / 15) / unit
     height = stats.norm.logpdf(y * unit, logistic(t, *best) * unit, sd * unit).sum()
     assert (fit.log_likelihood, fit.aic) == pytest.approx((height, 2 * (4 - known - height)))

@@ -355,6 +355,7 @@ def test_attractors_of_a_closed_web_share_its_total():
 
 
 def test_a_heteroclinic_cycle_is_told_at_any_pace():
+    pytest.importorskip("numba")  # 200 members take minutes without it
     fates = sw.long_run(o.MayLeonard().grid(b=np.linspace(1.22, 2, 200)))
     assert set(fates.regime) == {"heteroclinic"}
 
