@@ -11,6 +11,7 @@ import sympy
 from stoichweb.core.branches import name_kinks, per_capita, split_kinks
 from stoichweb.core.declarations import Declaration, Derived, Parameter, Pool, Species, axes_of
 from stoichweb.core.errors import ModelError, StoichwebError, StoichwebWarning, suggest
+from stoichweb.core.expressions.collector import collector_paused
 from stoichweb.core.guilds import MAX_SHOWN, element_names, is_sequence
 from stoichweb.core.limits import minima_budget, too_intricate
 from stoichweb.core.names import canonical, canonical_keys
@@ -263,6 +264,7 @@ def _how_to_declare(name: str, member: object) -> str:
     return f'Declare it as {name} = sw.Parameter({member!r}, "its meaning").'
 
 
+@collector_paused()
 def trace(
     blank: object,
     declarations: Mapping[str, Declaration],

@@ -11,6 +11,7 @@ import numpy as np
 from stoichweb.core.declarations import Parameter, Pool, Species, range_of
 from stoichweb.core.expressions.cancellation import LossyTerm, Rewriter
 from stoichweb.core.expressions.codegen import Compiled, compile_nodes
+from stoichweb.core.expressions.collector import collector_paused
 from stoichweb.core.expressions.expansion import factors_of
 from stoichweb.core.expressions.graph import (
     ZERO,
@@ -143,6 +144,7 @@ class Equations:
             per_capita.append(shares[0] if shares else None)
         return _Smooth(minima, options, rates, per_capita, main[n:])
 
+    @collector_paused()
     def _form(self, resolve: Callable[[int, Sequence[Node], Node], Node]) -> Form:
         smooth, values = self._smooth, dict[Node, Node]()
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from stoichweb.core.expressions.calculus import jacobian, magnitude
 from stoichweb.core.expressions.codegen import Compiled
+from stoichweb.core.expressions.collector import collector_paused
 from stoichweb.core.expressions.graph import Node
 from stoichweb.core.numerics.arrays import Columns, Floats, Ints, stack
 from stoichweb.core.system import System, per_system
@@ -32,6 +33,7 @@ def jacobians(system: System, x: Floats, columns: Columns, choices: Ints) -> tup
 
 
 @per_system
+@collector_paused()
 def _compiled(system: System) -> Compiled:
     entries = jacobian_nodes(system)
     return system.equations.compile_on_branch([*entries, *map(magnitude, entries)])
