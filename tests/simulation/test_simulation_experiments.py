@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import sympy
 from simulation.small_models import BOTH_WAYS, METHODS, one_state, python_only, tank
 
 import stoichweb as sw
@@ -228,3 +229,10 @@ def test_more_refusals():
         sw.simulate(DECAY.grid(a=[1, 2]), 1, forcing={"a": {0: 1}})
     with pytest.raises(sw.TooLargeError, match="fewer output times"):
         sw.simulate(HallStaticChain().grid(S=range(3000), r=range(3000)), 10)
+
+
+@both_ways
+def test_halving_a_pool_that_has_run_dry_is_no_overdraft(run):
+    draining = one_state(lambda v: -sympy.sqrt(v.x), sw.Pool)  # empty at t = 2
+    x = run(draining, [0, 1, 5], events=sw.Event(3, scale={"x": 0.5}))["x"]
+    assert x == pytest.approx([1, 0.25, 0], abs=1e-7)
