@@ -1,6 +1,6 @@
 """Reading the ecology off closed orbits: ranges, averages, multipliers and limitation.
 
-Averages are taken by Radau quadrature on the integrator's own steps, split at every kink.
+Averages are taken by Gauss quadrature on the integrator's own steps, split at every kink.
 """
 
 from __future__ import annotations
