@@ -238,3 +238,9 @@ def test_stiffness_needs_no_option_alone_or_in_an_ensemble():
 def test_two_output_times_on_a_cycle(run):
     found = run(AndersenHerbivore(N_T=50), [0, 1000], {"x": 0.5, "y": 0.1})
     assert [found["x"][-1], found["y"][-1]] == pytest.approx([10.4557207, 0.3116912], abs=1e-5)
+
+
+def test_a_pool_nears_overflow_beside_an_infinite_option():
+    growing = one_state(lambda v: v.x * sympy.Min(1, 1 / (v.a - 1)), signed)
+    x = sw.simulate(growing.replace(a=1), [0, 650])["x"]
+    assert x[-1] == pytest.approx(np.exp(650), rel=1e-4)

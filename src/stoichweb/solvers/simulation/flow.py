@@ -1,6 +1,7 @@
 """The equations on one stretch of a run, with their parameter values and tolerances."""
 
 import copy
+import itertools
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -158,7 +159,9 @@ class Flow:
     def on_scalars(self, elapsed: float, z: Floats) -> list[float]:
         """Stand in for `on_floats` where it raises. An infinite quota is fine inside a minimum."""
         rates = self.rate_rows(elapsed, z)
-        return rates if abs(sum(rates)) < LARGEST_RATE else [REPELLENT] * len(z)
+        of_logarithms = sum(itertools.compress(rates, self.equations.logged))
+        usable = math.isfinite(sum(rates)) and abs(of_logarithms) < LARGEST_RATE
+        return rates if usable else [REPELLENT] * len(z)
 
     def in_roots(self) -> "Flow":
         """Return the flow with roots in place of logarithms, where they serve as well."""
